@@ -1,0 +1,1 @@
+"""Operator splitting on a compiled core."""

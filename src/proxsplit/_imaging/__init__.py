@@ -1,0 +1,1 @@
+"""Deblurring, point-spread functions and image files."""
