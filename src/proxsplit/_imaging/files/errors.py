@@ -1,0 +1,60 @@
+"""One-line errors that name the file, in place of what the libraries raise and log."""
+
+import logging
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+StrPath = str | os.PathLike[str]
+
+
+class Refusal(ValueError):
+    """A cause in our own words, which lacks only the name of the file."""
+
+
+def damaged(detail: object) -> Refusal:
+    return Refusal(f"the file is truncated or corrupt ({' '.join(str(detail).split())})")
+
+
+def system_error(path: StrPath, action: str, error: OSError) -> OSError:
+    """Reword an error of the operating system, keeping its class and number."""
+    cause = error.strerror or str(error) or type(error).__name__
+    reworded = type(error)(f"{path}: cannot {action}: {cause[0].lower()}{cause[1:]}")
+    reworded.errno = error.errno
+    return reworded
+
+
+@contextmanager
+def reading(path: StrPath) -> Iterator[None]:
+    """Turn any failure to read `path` into an OSError or ValueError of one line."""
+    try:
+        yield
+    except Refusal as error:
+        raise ValueError(f"{path}: {error}") from None
+    except MemoryError:
+        raise ValueError(f"{path}: there is not enough memory to read it") from None
+    except Exception as error:  # Given bad bytes, a decoder may raise anything.
+        if isinstance(error, OSError) and error.errno:
+            raise system_error(path, "read", error) from None
+        raise ValueError(f"{path}: {damaged(str(error) or type(error).__name__)}") from error
+
+
+@contextmanager
+def held_log(name: str) -> Iterator[list[str]]:
+    """Collect the warnings that a library logs from this thread, in place of printing them."""
+    messages: list[str] = []
+    thread = threading.get_ident()
+
+    def hold(record: logging.LogRecord) -> bool:
+        if threading.get_ident() != thread or record.levelno < logging.WARNING:
+            return True
+        messages.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger(name)
+    logger.addFilter(hold)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(hold)

@@ -1,0 +1,121 @@
+"""The record that a file is read into and written from."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Image:
+    """Pixels, with what their file said about them.
+
+    Attributes
+    ----------
+    pixels : ndarray
+        The samples in the file's type and scale: upright, larger is brighter, colour last, without alpha.
+    axes : str
+        A letter for each axis of `pixels`: ``Y`` rows, ``X`` columns, ``S`` colour samples, ``Z`` depth,
+        ``T`` time, ``C`` channels of a microscope, ``Q`` an axis that the file does not name. If left out, a
+        third or later axis that is last and of length 1, 3 or 4 is colour.
+    alpha : ndarray or None
+        Opacity, in the type and bit depth of `pixels` and in their shape without the colour axis.
+    premultiplied : bool
+        Whether `pixels` are already multiplied by `alpha`.
+    bit_depth : int
+        Bits a sample, such as 12 for ``uint16`` pixels that end at 4095. All bits of the type if left out.
+    icc_profile : bytes or None
+        The embedded colour profile.
+    resolution : (float, float) or None
+        Pixels per `unit`, along X and along Y.
+    unit : str or None
+        The unit of length, such as ``"inch"``, ``"cm"`` or ``"µm"``.
+    spacing : float or None
+        The distance between Z slices, in `unit`.
+    frame_interval : float or None
+        The time between frames, in seconds.
+
+    Examples
+    --------
+    >>> ps.io.Image(np.zeros((5, 2, 64, 64), np.uint16), axes="ZCYX", bit_depth=12).channel_axis
+    -3
+    """
+
+    pixels: np.ndarray
+    _: KW_ONLY
+    axes: str = ""
+    alpha: np.ndarray | None = None
+    premultiplied: bool = False
+    bit_depth: int = 0
+    icc_profile: bytes | None = None
+    resolution: tuple[float, float] | None = None
+    unit: str | None = None
+    spacing: float | None = None
+    frame_interval: float | None = None
+    # Metadata that is carried to the output unread, under the names below.
+    _extras: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        pixels = np.asarray(self.pixels)
+        check_samples(pixels.shape, pixels.dtype)
+        axes = self.axes or guess_axes(pixels.shape)
+        if (
+            len(axes) != pixels.ndim
+            or not axes.endswith(("YX", "YXS"))
+            or any(axes.count(a) > 1 for a in "YXS")
+        ):
+            raise ValueError(
+                f"axes {axes!r} do not describe pixels of shape {pixels.shape}; "
+                "give one letter an axis, ending in 'YX' or 'YXS'"
+            )
+        width = 1 if pixels.dtype == bool else 8 * pixels.itemsize
+        depth = self.bit_depth if self.bit_depth and pixels.dtype.kind == "u" else width
+        if not 0 < depth <= width:
+            raise ValueError(f"{pixels.dtype} pixels cannot have a bit depth of {depth}; give 1 to {width}")
+        plane = pixels.shape[: axes.index("X") + 1]
+        if self.alpha is not None and np.shape(self.alpha) != plane:
+            raise ValueError(f"alpha has shape {np.shape(self.alpha)}, but the pixels need {plane}")
+        for name, value in {"pixels": pixels, "axes": axes, "bit_depth": depth}.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def channel_axis(self) -> int | None:
+        """The colour axis, or else the ``C`` axis, counted from the end; None for a grey image."""
+        return next((self.axes.index(a) - len(self.axes) for a in "SC" if a in self.axes), None)
+
+    def __repr__(self) -> str:
+        size = "×".join(map(str, self.pixels.shape))
+        alpha = "" if self.alpha is None else ", with alpha"
+        return f"<Image {self.axes} {size}, {self.bit_depth}-bit {self.pixels.dtype}{alpha}>"
+
+
+# The keys of `Image._extras`, worded for the warning that says they were dropped.
+EXIF = "the EXIF data"
+IMAGEJ = "ImageJ's labels and display settings"
+DISPLAY_TABLE = "the display colour table"
+PNG_COLOUR = "PNG's gamma and chromaticities"
+OME = "the OME metadata other than axes and spacing"
+CMYK = "the CMYK separation (the output is RGB)"
+ANIMATION = "the frames of the animation"
+
+
+def check_samples(shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """Refuse what is not an image."""
+    if dtype.kind not in "buif":
+        raise TypeError(f"pixels must be real numbers, not {dtype}")
+    if len(shape) < 2 or min(shape) < 1:
+        raise ValueError(f"an image needs two or more axes, none of them empty; this one has shape {shape}")
+
+
+def guess_axes(shape: tuple[int, ...]) -> str:
+    """Name the axes of a bare array."""
+    return ("YXS" if len(shape) > 2 and shape[-1] in (1, 3, 4) else "YX").rjust(len(shape), "Q")
+
+
+def join_alpha(image: Image) -> np.ndarray:
+    """Return the pixels with alpha, if there is any, as their last sample."""
+    if image.alpha is None:
+        return image.pixels
+    colour = image.pixels if "S" in image.axes else image.pixels[..., None]
+    return np.concatenate([colour, image.alpha[..., None]], axis=-1)

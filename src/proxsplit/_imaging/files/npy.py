@@ -1,0 +1,43 @@
+"""NumPy's .npy files."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from .errors import Refusal, StrPath, damaged
+from .image import Image, check_samples
+from .source import Admit, Source
+
+
+@contextmanager
+def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
+    with open(path, "rb") as file:
+        if npy_format.read_magic(file) == (1, 0):
+            shape, fortran_order, stored = npy_format.read_array_header_1_0(file)
+        else:
+            shape, fortran_order, stored = npy_format.read_array_header_2_0(file)
+        try:
+            check_samples(shape, stored)
+        except (TypeError, ValueError) as error:
+            raise Refusal(error) from None
+        admit(shape, stored, 2 if fortran_order else 1)
+        if file.tell() + math.prod(shape) * stored.itemsize > os.path.getsize(path):
+            raise damaged("it ends before its last pixel")
+    dtype = stored.newbyteorder("=")
+
+    def decode() -> np.ndarray:
+        array = np.load(path, allow_pickle=False)
+        return array if stored.isnative else array.byteswap(inplace=True).view(dtype)
+
+    yield Source(shape, dtype, decode, Image, as_stored=True)
+
+
+def write(file: BinaryIO, image: Image) -> set[str]:
+    """Write the pixels, and return the metadata that was kept: none."""
+    np.save(file, image.pixels, allow_pickle=False)
+    return set()

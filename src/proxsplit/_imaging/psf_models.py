@@ -1,0 +1,187 @@
+"""Point-spread functions from formulas. Each sums to 1 and has its centre at index n // 2."""
+
+import functools
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+_MAX_SAMPLES = 2**25
+_FIRST_ZERO_OF_J1 = 3.8317059702075125
+_STRANDS = 32  # The parallel lines that a streak of motion is made of.
+
+
+def gaussian(sigma: float | Sequence[float], *, size: int | Sequence[int] | None = None) -> np.ndarray:
+    """Return a Gaussian PSF, sampled at the pixel centres.
+
+    Parameters
+    ----------
+    sigma : float or sequence of float
+        The standard deviation in pixels: one number for a round 2-D PSF, or one for each axis, such as
+        (z, y, x). An axis with 0 is not blurred.
+    size : int or sequence of int, optional
+        The length of every side, or of each. By default the PSF reaches 4 sigma from its centre.
+
+    Returns
+    -------
+    ndarray
+        The PSF, of sum 1, with its centre at index n // 2.
+
+    Examples
+    --------
+    >>> ps.psf.gaussian(4, size=9).shape, ps.psf.gaussian((2, 1, 1)).shape
+    ((9, 9), (17, 9, 9))
+    """
+    if np.ndim(sigma) == 0:
+        sigmas = [_positive("sigma", sigma)] * 2
+    else:
+        sigmas = [_finite("sigma", value) for value in np.asarray(sigma).tolist()]
+        if min(sigmas, default=0) < 0 or not any(sigmas):
+            raise ValueError(f"sigma must be positive on some axis and negative on none, not {sigma!r}")
+    offsets = _offsets(size, [4 * s for s in sigmas])
+    # Under 0.01 every neighbour of the centre is 0 already.
+    factors = [np.exp(-0.5 * (x / max(s, 0.01)) ** 2) for x, s in zip(offsets, sigmas, strict=True)]
+    psf = functools.reduce(np.multiply, factors)
+    return psf / psf.sum()
+
+
+def motion(length: float, *, angle: float = 0) -> np.ndarray:
+    """Return the PSF of steady motion along a straight line.
+
+    The streak is one pixel wide, and each pixel has the share of it that it covers.
+
+    Parameters
+    ----------
+    length : float
+        The distance moved, in pixels.
+    angle : float, default 0
+        The direction in degrees, anticlockwise from the horizontal as the image is shown (row 0 on top).
+
+    Returns
+    -------
+    ndarray
+        The 2-D PSF, of sum 1, with odd sides and its centre in the middle.
+
+    Examples
+    --------
+    >>> ps.psf.motion(4)
+    array([[0.125, 0.25 , 0.25 , 0.25 , 0.125]])
+    """
+    half = _positive("length", length) / 2
+    radians = math.radians(_finite("angle", angle) % 180)
+    down, right = round(-math.sin(radians), 14), round(math.cos(radians), 14)
+    width = min(1.0, 2 * half)
+    reach = [half * abs(a) + width / 2 * abs(b) - 0.5 for a, b in ((down, right), (right, down))]
+    y, x = _offsets(None, reach)
+    psf = np.zeros((y.size, x.size))
+    for across in width * ((np.arange(_STRANDS) + 0.5) / _STRANDS - 0.5):
+        # The stretch of this strand that lies both in a pixel's row and in its column.
+        enter_row, leave_row = _crossing(y - across * right, down, half)
+        enter_column, leave_column = _crossing(x + across * down, right, half)
+        psf += np.maximum(np.minimum(leave_row, leave_column) - np.maximum(enter_row, enter_column), 0)
+    return psf / psf.sum()
+
+
+def _crossing(centres: np.ndarray, speed: float, half: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times in [-half, half] at which t * speed enters and leaves cells of width 1."""
+    if speed == 0:
+        return np.full(centres.shape, -half), np.where(abs(centres) < 0.5, half, -half)
+    middle, stay = centres / speed, 0.5 / abs(speed)
+    return np.maximum(middle - stay, -half), np.minimum(middle + stay, half)
+
+
+def disk(radius: float) -> np.ndarray:
+    """Return the PSF of a lens out of focus: a uniform disk.
+
+    Each pixel has the exact share of the disk that it covers.
+
+    Parameters
+    ----------
+    radius : float
+        The radius in pixels.
+
+    Returns
+    -------
+    ndarray
+        The 2-D PSF, of sum 1, with odd sides and its centre in the middle.
+
+    Examples
+    --------
+    >>> ps.psf.disk(1).round(3)
+    array([[0.025, 0.145, 0.025],
+           [0.145, 0.318, 0.145],
+           [0.025, 0.145, 0.025]])
+    """
+    radius = max(_positive("radius", radius), 0.5)  # Any smaller disk lies in one pixel too.
+    y, x = _offsets(None, [radius - 0.5] * 2)
+    edges = np.clip((np.append(x, x.max() + 1) - 0.5) / radius, -1, 1)
+    height, width = abs(edges[:, None]), abs(edges)
+
+    def under_arc(t: np.ndarray) -> np.ndarray:
+        return (t * np.sqrt(1 - t**2) + np.arcsin(t)) / 2
+
+    # The area of the unit disk between its centre and each corner of a pixel: a rectangle, then an arc.
+    flat = np.minimum(width, np.sqrt(1 - height**2))
+    area = np.sign(edges[:, None] * edges) * (flat * height + under_arc(width) - under_arc(flat))
+    psf = np.diff(np.diff(area, axis=0), axis=1).clip(min=0)
+    psf[np.hypot((abs(y) - 0.5).clip(min=0), (abs(x) - 0.5).clip(min=0)) >= radius] = 0
+    return psf / psf.sum()
+
+
+def airy(radius: float, *, size: int | Sequence[int] | None = None) -> np.ndarray:
+    """Return the Airy pattern (2 J₁(v) / v)² of a round aperture in focus, sampled at the pixel centres.
+
+    Parameters
+    ----------
+    radius : float
+        The radius of the first dark ring in pixels: 0.61 wavelength / (numerical aperture × pixel size).
+    size : int or (int, int), optional
+        The length of the sides. By default the PSF reaches 4 radii, which holds 95% of the light.
+
+    Returns
+    -------
+    ndarray
+        The 2-D PSF, of sum 1, with its centre at index n // 2.
+
+    Examples
+    --------
+    >>> psf = ps.psf.airy(3)
+    >>> psf.shape, bool(psf[12, 15] < 1e-20)
+    ((25, 25), True)
+    """
+    from scipy.special import j1
+
+    radius = _positive("radius", radius)
+    v = np.hypot(*_offsets(size, [4 * radius] * 2)) * (_FIRST_ZERO_OF_J1 / max(radius, 1e-9))
+    psf = np.divide(2 * j1(v), v, out=np.ones_like(v), where=v > 0) ** 2
+    return psf / psf.sum()
+
+
+def _offsets(size: Any, reach: list[float]) -> tuple[np.ndarray, ...]:
+    """Return an open grid of distances from the centre: of the given size, or else out to `reach`."""
+    if size is None:
+        sides = [2 * math.ceil(min(r, _MAX_SAMPLES) - 1e-9) + 1 for r in reach]
+    else:
+        given = [size] * len(reach) if np.ndim(size) == 0 else list(size)
+        if len(given) != len(reach) or any(_positive("size", n) % 1 for n in given):
+            raise ValueError(f"size must be one whole number or {len(reach)} of them, not {size!r}")
+        sides = [int(n) for n in given]
+    if math.prod(sides) > _MAX_SAMPLES:
+        raise ValueError(f"the PSF would have more than {_MAX_SAMPLES:,} samples; give its extent in pixels")
+    return np.ix_(*(np.arange(n, dtype=float) - n // 2 for n in sides))
+
+
+def _finite(name: str, value: Any) -> float:
+    if not isinstance(np.asarray(value).item() if np.ndim(value) == 0 else value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return float(value)
+
+
+def _positive(name: str, value: Any) -> float:
+    if _finite(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return float(value)
