@@ -138,7 +138,7 @@ def airy(radius: float, *, size: int | Sequence[int] | None = None) -> np.ndarra
     radius : float
         The radius of the first dark ring in pixels: 0.61 wavelength / (numerical aperture × pixel size).
     size : int or (int, int), optional
-        The length of the sides. By default the PSF reaches 4 radii, which holds 95% of the light.
+        The length of the sides. By default the PSF reaches 4 radii, which holds 96% of the light.
 
     Returns
     -------

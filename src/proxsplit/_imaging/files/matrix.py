@@ -16,7 +16,7 @@ from .matrix_numbers import is_value, to_numbers
 
 _MAX_BYTES = 2**26
 # A spreadsheet's error value, such as #DIV/0!, is a cell and no comment.
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 
 
 def read_matrix(path: StrPath) -> np.ndarray:

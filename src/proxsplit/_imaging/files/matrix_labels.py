@@ -86,10 +86,14 @@ def _has_index(header: list[str], column: list[str], width: int) -> bool:
 def _steps(cells: list[str]) -> bool:
     """Whether cells go up or down in equal steps, as indices and coordinates do."""
     try:
-        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+        values = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
         return False
-    return bool(np.all(steps != 0) and np.allclose(steps, steps[:1], rtol=0.01, atol=0))
+    if len(values) < 3:  # Any two numbers are evenly spaced.
+        return _counts(cells) or (values[0] == -values[-1] != 0)
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+        return bool(steps[0] != 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0))
 
 
 def _counts(cells: list[str]) -> bool:
@@ -116,7 +120,7 @@ def _check_widths(rows: list[Row], width: int) -> list[Row]:
     for line, cells in rows:
         if len(cells) != width:
             raise Refusal(
-                f"line {line}: {' '.join(cells)[:30]!r} has {len(cells)} values "
-                f"where other rows have {width}; complete the row, or remove it"
+                f"line {line}: {' '.join(cells)[:30]!r} is {len(cells)} wide "
+                f"where other rows are {width}; complete the row, or remove it"
             )
     return rows

@@ -63,7 +63,7 @@ def _decimal_mark(cells: list[Cell], separator: str | None) -> str:
         )
     mark = next(iter(seen), ".")
     # If all cells have the mark, the two readings differ only in scale.
-    if not certain and doubtful and unmarked and (mark == "," or separator == ";"):
+    if not certain and doubtful and unmarked and (mark, separator) != (".", ","):
         line, text = doubtful[mark]
         raise Refusal(
             f"line {line}: {text!r} may be a decimal or have a thousands separator; "

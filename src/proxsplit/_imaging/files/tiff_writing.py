@@ -1,6 +1,7 @@
 """TIFF output: plain, or in ImageJ's or OME's dialect where the axes or the calibration call for one."""
 
 import re
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -15,6 +16,8 @@ def write(file: BinaryIO, image: Image) -> set[str]:
     """Write uncompressed, and return the names of the metadata that was kept."""
     import tifffile
 
+    if image.axes.endswith("S") and image.pixels.shape[-1] == 1:
+        image = replace(image, pixels=image.pixels[..., 0], axes=image.axes[:-1])
     options, kept = tiff_options(image)
     tifffile.imwrite(file, join_alpha(image), **options)
     return kept

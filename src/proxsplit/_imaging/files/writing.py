@@ -219,10 +219,8 @@ def _changes(model: Image, encoding: Encoding, clipped: int, *, expected: bool) 
     if encoding.dtype.kind != "f":
         customary = encoding.keeps_scale or (encoding.black, encoding.white) in ((0, 1), (0, 255))
         if not customary or (floats and not expected):
-            how = "rounded" if encoding.keeps_scale else f"rescaled from {span}"
-            changes.append(
-                f"{model.bit_depth}-bit {model.pixels.dtype} was {how} to fit {encoding.bits} bits"
-            )
+            how = "rounded" if encoding.keeps_scale else "rescaled"
+            changes.append(f"the range {span} of {model.pixels.dtype} was {how} to {encoding.bits} bits")
     if clipped:
         changes.append(f"{clipped:,} sample{'s were' if clipped > 1 else ' was'} clipped to the range {span}")
     return changes
