@@ -1,0 +1,72 @@
+from libc.stdint cimport int64_t, uint8_t
+
+cdef extern from "threads.h" nogil:
+    int ps_threads()
+    void ps_set_threads(int count)
+
+cdef extern from "loops.h" nogil:
+    enum:
+        PS_SUMS
+        PS_MAX_HAAR_LEVELS
+        PS_TABLE_PADDING
+
+    ctypedef struct ps_haar:
+        int levels
+        double detail, coarse
+
+    ctypedef struct ps_blur_pass:
+        int64_t rows, columns, row_radius, column_radius, edge
+        const void *vertical
+        const void *horizontal
+        const void *x
+        const void *other
+        const void *target
+        double a, b, step
+        const ps_haar *shrink
+        void *out
+
+    ctypedef struct ps_filter:
+        int64_t in_shape[3]
+        int64_t tap_shape[3]
+        int64_t out_shape[3]
+        const int64_t *source[3]
+        const void *input "in"
+        const void *taps
+        void *out
+
+    ctypedef struct ps_differences:
+        int64_t channels
+        int64_t shape[3]
+        int components, periodic
+        int order[6][3]
+        double scale[6]
+
+    ctypedef struct ps_split:
+        double relaxation, threshold, knee, carry, penalty
+
+    ctypedef struct ps_loops:
+        int (*all_finite)(const void *, int64_t) noexcept nogil
+        double (*dot)(const void *, const void *, int64_t) noexcept nogil
+        double (*squared_distance)(const void *, const void *, int64_t) noexcept nogil
+        double (*combine)(
+            void *, double, const void *, double, const void *, double, const void *, int64_t) noexcept nogil
+        void (*soft_threshold)(void *, const void *, double, const void *, int64_t) noexcept nogil
+        void (*tally_above)(const void *, double, int64_t, double *) noexcept nogil
+        int (*sweep)(
+            const void *, int64_t, int64_t, const void *, const void *, void *, void *) noexcept nogil
+        int (*filter)(const ps_filter *) noexcept nogil
+        int (*haar_shrink)(void *, const void *, int64_t, int64_t, const ps_haar *) noexcept nogil
+        int (*blur_pass)(const ps_blur_pass *, double *) noexcept nogil
+        int (*differences)(const ps_differences *, const void *, void *) noexcept nogil
+        int (*differences_adjoint)(const ps_differences *, const void *, void *) noexcept nogil
+        int (*split_differences)(
+            const ps_differences *, const ps_split *, const void *, void *, void *, double *) noexcept nogil
+        void (*split_fit)(
+            const ps_split *, void *, void *, const void *, const uint8_t *, int64_t, double *) noexcept nogil
+        void (*split_settle)(
+            const ps_split *, void *, void *, const void *, const void *, int64_t, double *) noexcept nogil
+
+    int ps_best_level()
+    int ps_level()
+    void ps_set_level(int level)
+    const ps_loops *ps_loops_for(int itemsize)

@@ -1,0 +1,195 @@
+/* A whole forward-backward step of separable deblurring in one pass over memory.
+ *
+ * A strip of the image streams through a ring of extrapolated rows. Four rows at a time are filtered
+ * down and then across, and each full band is shrunk in the Haar basis straight into the output. */
+#pragma once
+
+#include "haar.h"
+
+enum { BLUR_ROWS = 4, BLUR_BLOCK = 2 * LANES };
+
+typedef struct {
+    const ps_blur_pass *pass;
+    int64_t band, ring_rows, stride, strips, tile_rows;
+} blur_job;
+
+/* `count` values of y, from column `left` of a row on, wrapping around. */
+static void extrapolate_row(const ps_blur_pass *p, real *y, int64_t row, int64_t left, int64_t count)
+{
+    const int64_t n = p->columns, offset = wrap(row, p->rows) * n;
+    const real a = p->a, b = p->b;
+    for (int64_t run, column = wrap(left, n); count > 0; y += run, count -= run, column = 0) {
+        const real *x = (const real *)p->x + offset + column, *other = (const real *)p->other + offset + column;
+        run = least(count, n - column);
+        if (a == -b) { /* a difference, which must cancel before it is scaled */
+            SIMD for (int64_t j = 0; j < run; j++)
+                y[j] = a * (x[j] - other[j]);
+        } else { /* a + b = 1, written so that a fixed point stays exactly in place */
+            SIMD for (int64_t j = 0; j < run; j++)
+                y[j] = x[j] + b * (other[j] - x[j]);
+        }
+    }
+}
+
+/* Rows top to top + 3 of V y. rows[k] is row top + k - radius of y, read once for all four. */
+static void filter_down(const ps_blur_pass *p, int64_t top, real *const *rows, int64_t width, real *taps,
+                        real *out, int64_t stride)
+{
+    const int64_t length = 2 * p->row_radius + 1, depth = length + BLUR_ROWS - 1;
+    const real *table = (const real *)p->vertical + top;
+    for (int64_t k = 0; k < depth; k++)
+        for (int r = 0; r < BLUR_ROWS; r++)
+            taps[k * BLUR_ROWS + r] = k >= r && k - r < length ? table[(k - r) * (p->rows + PS_TABLE_PADDING) + r] : 0;
+
+    for (int64_t j = 0; j < width; j += BLUR_BLOCK) {
+        vec sums[BLUR_ROWS][2] = {0};
+        for (int64_t k = 0; k < depth; k++) {
+            const vec first = load(rows[k] + j), second = load(rows[k] + j + LANES);
+            UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
+                sums[r][0] += taps[k * BLUR_ROWS + r] * first;
+                sums[r][1] += taps[k * BLUR_ROWS + r] * second;
+            }
+        }
+        UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
+            store(out + r * stride + j, sums[r][0]);
+            store(out + r * stride + j + LANES, sums[r][1]);
+        }
+    }
+}
+
+/* H applied to four rows, in place: the result for column left + j replaces the value at j. */
+static void filter_across(const ps_blur_pass *p, int64_t left, int64_t width, real *rows, int64_t stride)
+{
+    const int64_t length = 2 * p->column_radius + 1, pitch = p->columns + PS_TABLE_PADDING;
+    real inner[length];
+    for (int64_t k = 0; k < length; k++)
+        inner[k] = ((const real *)p->horizontal)[k * pitch + p->columns / 2];
+
+    for (int64_t j = 0; j < width; j += BLUR_BLOCK) {
+        vec sums[BLUR_ROWS][2] = {0};
+        if (left + j >= p->edge && left + j + BLUR_BLOCK <= p->columns - p->edge) {
+            for (int64_t k = 0; k < length; k++) {
+                UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
+                    sums[r][0] += inner[k] * load(rows + r * stride + j + k);
+                    sums[r][1] += inner[k] * load(rows + r * stride + j + k + LANES);
+                }
+            }
+        } else {
+            for (int64_t k = 0; k < length; k++) {
+                const real *taps = (const real *)p->horizontal + k * pitch + left + j;
+                UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
+                    sums[r][0] += load(taps) * load(rows + r * stride + j + k);
+                    sums[r][1] += load(taps + LANES) * load(rows + r * stride + j + k + LANES);
+                }
+            }
+        }
+        UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
+            store(rows + r * stride + j, sums[r][0]);
+            store(rows + r * stride + j + LANES, sums[r][1]);
+        }
+    }
+}
+
+/* The filtered row g becomes y - step (g - target). */
+static void descend_row(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, real *g, double *sums)
+{
+    const real step = p->step, *target = (const real *)p->target + offset;
+    real gradient = 0;
+    SIMD_SUM(gradient) for (int64_t j = 0; j < width; j++) {
+        const real d = g[j] - target[j];
+        gradient += d * d;
+        g[j] = y[j] - step * d;
+    }
+    sums[1] += gradient;
+}
+
+static void measure_step(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, double *sums)
+{
+    const real *x = (const real *)p->x + offset, *z = (const real *)p->out + offset;
+    real move = 0, size = 0, alignment = 0;
+    SIMD_SUM(move, size, alignment) for (int64_t j = 0; j < width; j++) {
+        const real d = y[j] - z[j];
+        move += d * d;
+        size += z[j] * z[j];
+        alignment += d * (z[j] - x[j]);
+    }
+    sums[0] += move;
+    sums[2] += size;
+    sums[3] += alignment;
+}
+
+static void emit_gradient(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, const real *g,
+                          double *sums)
+{
+    real *out = (real *)p->out + offset, size = 0, gradient = 0, product = 0;
+    if (p->target) {
+        SIMD for (int64_t j = 0; j < width; j++)
+            out[j] = g[j] - ((const real *)p->target)[offset + j];
+    } else {
+        memcpy(out, g, width * sizeof(real));
+    }
+    SIMD_SUM(size, gradient, product) for (int64_t j = 0; j < width; j++) {
+        size += y[j] * y[j];
+        gradient += out[j] * out[j];
+        product += y[j] * out[j];
+    }
+    sums[0] += size;
+    sums[1] += gradient;
+    sums[2] += product;
+}
+
+static void blur_tile(const blur_job *job, int64_t first_row, int64_t left, real *scratch, double *sums)
+{
+    const ps_blur_pass *p = job->pass;
+    const int64_t stride = job->stride, radius = p->row_radius, margin = p->column_radius;
+    const int64_t last_row = least(first_row + job->tile_rows, p->rows), width = least(STRIP, p->columns - left);
+    const int64_t filled = round_up(round_up(width, BLUR_BLOCK) + 2 * margin, BLUR_BLOCK);
+    real *band = scratch + job->ring_rows * stride, *spare = band + job->band * stride;
+    real *ring[job->ring_rows]; /* ring[k] is row top + k - radius of y */
+
+    for (int64_t top = first_row; top < last_row; top += job->band) {
+        for (int64_t k = 0; k < job->ring_rows; k++) {
+            ring[k] = scratch + (top - first_row + k) % job->ring_rows * stride;
+            if (top == first_row || k >= 2 * radius)
+                extrapolate_row(p, ring[k], top + k - radius, left - margin, filled);
+        }
+        const int64_t rows = least(job->band, last_row - top), offset = top * p->columns + left;
+        for (int64_t i = 0; i < rows; i += BLUR_ROWS) {
+            filter_down(p, top + i, ring + i, filled, spare, band + i * stride, stride);
+            filter_across(p, left, width, band + i * stride, stride);
+            for (int64_t r = i; r < least(i + BLUR_ROWS, rows); r++) {
+                const real *y = ring[radius + r] + margin;
+                if (p->shrink)
+                    descend_row(p, offset + r * p->columns, width, y, band + r * stride, sums);
+                else
+                    emit_gradient(p, offset + r * p->columns, width, y, band + r * stride, sums);
+            }
+        }
+        if (p->shrink) {
+            shrink_band((real *)p->out + offset, p->columns, band, stride, rows, width, p->shrink->levels,
+                        p->shrink, spare);
+            for (int64_t r = 0; r < rows; r++)
+                measure_step(p, offset + r * p->columns, width, ring[radius + r] + margin, sums);
+        }
+    }
+}
+
+static void blur_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
+{
+    const blur_job *j = job;
+    for (int64_t tile = first; tile < last; tile++)
+        blur_tile(j, tile / j->strips * j->tile_rows, tile % j->strips * STRIP, scratch, sums);
+}
+
+static int blur_pass(const ps_blur_pass *p, double *sums)
+{
+    const int64_t band = most(BLUR_ROWS, p->shrink ? 1 << p->shrink->levels : 0);
+    const int64_t ring_rows = band + 2 * p->row_radius;
+    /* An odd number of cache lines, so that the rows of the ring do not compete for cache sets. */
+    const int64_t line = 64 / sizeof(real);
+    const int64_t stride = (ceil_div(least(STRIP, p->columns) + 2 * p->column_radius + 2 * BLUR_BLOCK, line) | 1) * line;
+    const blur_job job = {p, band, ring_rows, stride, ceil_div(p->columns, STRIP), p->rows < 1024 ? 64 : 256};
+    memset(sums, 0, PS_SUMS * sizeof *sums);
+    return spread(blur_piece, &job, ceil_div(p->rows, job.tile_rows) * job.strips, 1,
+                  (ring_rows + 3 * band) * stride + ring_rows * BLUR_ROWS, sums);
+}

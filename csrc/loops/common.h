@@ -1,0 +1,88 @@
+/* The scalar and vector types of this variant, and the cutting of work into tasks. */
+#pragma once
+
+#include <stdlib.h>
+#include <string.h>
+#include <tgmath.h>
+
+#include "../loops.h"
+#include "../threads.h"
+
+#undef I
+
+#ifdef __AVX2__
+#define VECTOR_BYTES 32
+#else
+#define VECTOR_BYTES 16
+#endif
+
+typedef REAL real;
+typedef real vec __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(real)), may_alias));
+enum { LANES = VECTOR_BYTES / sizeof(real) };
+
+/* These allow one loop to be vectorised, sums included. They need no OpenMP run time. */
+#define PRAGMA(text) _Pragma(#text)
+#define SIMD PRAGMA(omp simd)
+#define SIMD_SUM(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
+#define UNROLL PRAGMA(GCC unroll 8)
+
+static inline vec load(const real *p) { return *(const vec *)p; }
+static inline void store(real *p, vec v) { *(vec *)p = v; }
+
+static inline real sum_lanes(vec v)
+{
+    real sum = 0;
+    for (int l = 0; l < LANES; l++)
+        sum += v[l];
+    return sum;
+}
+
+static inline int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
+static inline int64_t most(int64_t a, int64_t b) { return a > b ? a : b; }
+static inline int64_t ceil_div(int64_t a, int64_t b) { return (a + b - 1) / b; }
+static inline int64_t round_up(int64_t a, int64_t b) { return ceil_div(a, b) * b; }
+static inline int64_t wrap(int64_t i, int64_t n) { return i >= 0 && i < n ? i : (i % n + n) % n; }
+
+/* The soft threshold. NaN passes through. */
+static inline real soft(real x, real threshold)
+{
+    const real below = x < threshold ? x : threshold;
+    return x - (below > -threshold ? below : -threshold);
+}
+
+/* A piece of work on the items first <= i < last, which adds to its own PS_SUMS sums. */
+typedef void (*piece)(const void *job, int64_t first, int64_t last, void *scratch, double *sums);
+
+enum { MAX_TASKS = 256 };
+
+typedef struct {
+    piece run;
+    const void *job;
+    int64_t items, tasks;
+    double (*sums)[PS_SUMS];
+} partition;
+
+static void run_piece(const void *job, int64_t task, void *scratch)
+{
+    const partition *p = job;
+    double sums[PS_SUMS] = {0};
+    p->run(p->job, p->items * task / p->tasks, p->items * (task + 1) / p->tasks, scratch, sums);
+    memcpy(p->sums[task], sums, sizeof sums);
+}
+
+/* Run a piece over all items, about `grain` of them to a task, and add the tasks' sums, in order,
+ * to `total` unless that is NULL. Each thread has `scratch` reals. */
+static int spread(piece run, const void *job, int64_t items, int64_t grain, int64_t scratch, double *total)
+{
+    double sums[MAX_TASKS][PS_SUMS];
+    const partition p = {run, job, items, least(ceil_div(items, most(grain, 1)), MAX_TASKS), sums};
+    if (ps_parallel(run_piece, &p, p.tasks, scratch * sizeof(real)))
+        return -1;
+    for (int64_t task = 0; total && task < p.tasks; task++)
+        for (int k = 0; k < PS_SUMS; k++)
+            total[k] += sums[task][k];
+    return 0;
+}
+
+/* The number of array elements that is worth a task. */
+enum { GRAIN = 1 << 15 };

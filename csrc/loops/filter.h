@@ -1,0 +1,106 @@
+/* Direct correlation. A tile is gathered with its margin, whatever the boundary, and then filtered
+ * with the sums held in registers. Taps that are zero cost nothing. */
+#pragma once
+
+#include "common.h"
+
+enum { FILTER_BLOCK = 8 * LANES, TILE_ROWS = 32, TILE_COLUMNS = 1024 / sizeof(real) };
+
+typedef struct {
+    int64_t offset;
+    real value;
+} tap;
+
+typedef struct {
+    const ps_filter *f;
+    const tap *taps;
+    const int64_t *first_tap; /* of each plane of taps */
+    int64_t stride, down, across;
+} filter_job;
+
+static void gather_row(real *out, int64_t size, const real *in, const int64_t *source, int64_t count)
+{
+    /* A source moves by at most one place a sample, except where it wraps back. */
+    if (in && source[0] >= 0 && source[count - 1] - source[0] == count - 1) {
+        memcpy(out, in + source[0], count * sizeof(real));
+    } else {
+        for (int64_t j = 0; j < count; j++)
+            out[j] = in && source[j] >= 0 ? in[source[j]] : 0;
+    }
+    memset(out + count, 0, (size - count) * sizeof(real));
+}
+
+static void add_taps(real *out, const real *in, int64_t width, const tap *first, const tap *last)
+{
+    for (int64_t j = 0; j < width; j += FILTER_BLOCK) {
+        vec sums[8];
+        UNROLL for (int v = 0; v < 8; v++)
+            sums[v] = load(out + j + v * LANES);
+        for (const tap *t = first; t < last; t++) {
+            UNROLL for (int v = 0; v < 8; v++)
+                sums[v] += t->value * load(in + t->offset + j + v * LANES);
+        }
+        UNROLL for (int v = 0; v < 8; v++)
+            store(out + j + v * LANES, sums[v]);
+    }
+}
+
+static void filter_tile(const filter_job *job, int64_t plane, int64_t top, int64_t left, real *scratch)
+{
+    const ps_filter *f = job->f;
+    const int64_t rows = least(TILE_ROWS, f->out_shape[1] - top);
+    const int64_t width = least(TILE_COLUMNS, f->out_shape[2] - left);
+    real *sums = memset(scratch, 0, rows * TILE_COLUMNS * sizeof(real));
+    real *tile = scratch + TILE_ROWS * TILE_COLUMNS;
+
+    for (int64_t k = 0; k < f->tap_shape[0]; k++) {
+        const tap *first = job->taps + job->first_tap[k], *last = job->taps + job->first_tap[k + 1];
+        const int64_t p = f->source[0][plane + k];
+        if (p < 0 || first == last)
+            continue;
+        for (int64_t i = 0; i < rows + f->tap_shape[1] - 1; i++) {
+            const int64_t r = f->source[1][top + i];
+            const real *in = r < 0 ? NULL : (const real *)f->in + (p * f->in_shape[1] + r) * f->in_shape[2];
+            gather_row(tile + i * job->stride, job->stride, in, f->source[2] + left, width + f->tap_shape[2] - 1);
+        }
+        for (int64_t i = 0; i < rows; i++)
+            add_taps(sums + i * TILE_COLUMNS, tile + i * job->stride, width, first, last);
+    }
+    real *out = (real *)f->out + (plane * f->out_shape[1] + top) * f->out_shape[2] + left;
+    for (int64_t i = 0; i < rows; i++)
+        memcpy(out + i * f->out_shape[2], sums + i * TILE_COLUMNS, width * sizeof(real));
+}
+
+static void filter_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
+{
+    const filter_job *j = job;
+    for (int64_t t = first; t < last; t++)
+        filter_tile(j, t / j->across / j->down, t / j->across % j->down * TILE_ROWS, t % j->across * TILE_COLUMNS,
+                    scratch);
+}
+
+static int filter(const ps_filter *f)
+{
+    const int64_t planes = f->tap_shape[0], rows = f->tap_shape[1], columns = f->tap_shape[2];
+    const int64_t stride = round_up(least(TILE_COLUMNS, f->out_shape[2]), FILTER_BLOCK) + round_up(columns, LANES);
+    tap *taps = malloc(planes * rows * columns * sizeof *taps);
+    int64_t *first_tap = malloc((planes + 1) * sizeof *first_tap), count = 0;
+    int status = -1;
+    if (taps && first_tap) {
+        const real *value = f->taps;
+        for (int64_t k = 0; k < planes; k++) {
+            first_tap[k] = count;
+            for (int64_t i = 0; i < rows * columns; i++, value++)
+                if (*value != 0)
+                    taps[count++] = (tap){i / columns * stride + i % columns, *value};
+        }
+        first_tap[planes] = count;
+        const filter_job job = {f, taps, first_tap, stride, ceil_div(f->out_shape[1], TILE_ROWS),
+                                ceil_div(f->out_shape[2], TILE_COLUMNS)};
+        status = spread(filter_piece, &job, f->out_shape[0] * job.down * job.across, 2,
+                        TILE_ROWS * TILE_COLUMNS + (TILE_ROWS + rows) * stride, NULL);
+    }
+    free(taps);
+    free(first_tap);
+    return status;
+}

@@ -1,0 +1,87 @@
+# Finite differences and the fused updates of ADMM, on flattened arrays. See loops.h.
+
+from libc.stdint cimport uint8_t
+
+from loops cimport ps_differences, ps_split
+
+
+cdef class Stencils:
+    """The finite differences of `channels` volumes; `components` holds (three orders, scale) pairs."""
+
+    cdef ps_differences layout
+    cdef Py_ssize_t size, stacked_size
+
+    def __init__(self, Py_ssize_t channels, tuple shape, components, bint periodic):
+        cdef int c, axis
+        require(channels > 0 and len(shape) == 3 and min(shape) > 0 and 0 < len(components) <= 6)
+        self.layout.channels, self.layout.components = channels, len(components)
+        self.layout.periodic = periodic
+        for c, (orders, scale) in enumerate(components):
+            require(min(orders) >= 0 and 1 <= sum(orders) <= 2)
+            self.layout.scale[c] = scale
+            for axis in range(3):
+                self.layout.order[c][axis], self.layout.shape[axis] = orders[axis], shape[axis]
+        self.size = channels * shape[0] * shape[1] * shape[2]
+        self.stacked_size = self.size * len(components)
+
+
+def differences(Stencils K not None, real[::1] out not None, const real[::1] x not None):
+    cdef const real *p = start(x, K.size)
+    cdef int status
+    require(out.shape[0] == K.stacked_size)
+    with nogil:
+        status = loops(p).differences(&K.layout, p, &out[0])
+    allocated(status)
+
+
+def add_adjoint_differences(Stencils K not None, real[::1] out not None, const real[::1] y not None):
+    cdef const real *p = start(y, K.stacked_size)
+    cdef int status
+    require(out.shape[0] == K.size)
+    with nogil:
+        status = loops(p).differences_adjoint(&K.layout, p, &out[0])
+    allocated(status)
+
+
+cdef ps_split split_parameters(tuple update) except *:
+    cdef ps_split split
+    split.relaxation, split.threshold, split.knee, split.carry, split.penalty = update
+    return split
+
+
+def split_differences(Stencils K not None, real[::1] out not None, real[::1] s not None,
+                      const real[::1] x not None, tuple update not None):
+    cdef ps_split split = split_parameters(update)
+    cdef const real *p = start(x, K.size)
+    cdef double sums[PS_SUMS]
+    cdef int status
+    require(out.shape[0] == K.size and s.shape[0] == K.stacked_size)
+    with nogil:
+        status = loops(p).split_differences(&K.layout, &split, p, &s[0], &out[0], sums)
+    allocated(status)
+    return sums[0], sums[1], sums[2], sums[3]
+
+
+def split_fit(real[::1] kx not None, real[::1] s not None, const real[::1] target not None,
+              const uint8_t[::1] keep not None, tuple update not None):
+    cdef ps_split split = split_parameters(update)
+    cdef Py_ssize_t n = kx.shape[0]
+    cdef const real *p = start(target, n)
+    cdef double sums[PS_SUMS]
+    require(s.shape[0] == n and keep.shape[0] == n)
+    with nogil:
+        loops(p).split_fit(&split, &kx[0], &s[0], p, &keep[0], n, sums)
+    return sums[0], sums[1], sums[2], sums[3]
+
+
+def split_settle(real[::1] kx not None, real[::1] s not None, const real[::1] z not None,
+                 const real[::1] previous not None, tuple update not None):
+    cdef ps_split split = split_parameters(update)
+    cdef Py_ssize_t n = kx.shape[0]
+    cdef const real *p = start(z, n)
+    cdef const real *q = start(previous, n)
+    cdef double sums[PS_SUMS]
+    require(s.shape[0] == n)
+    with nogil:
+        loops(p).split_settle(&split, &kx[0], &s[0], p, q, n, sums)
+    return sums[0], sums[1], sums[2], sums[3]

@@ -1,0 +1,32 @@
+"""The instruction set and the number of threads, chosen once from the machine and the environment."""
+
+import os
+import warnings
+
+from . import _kernels
+
+
+def _thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return min(cores, int(requested)) if requested.isdecimal() and int(requested) else cores
+
+
+def _simd_level() -> str:
+    levels = _kernels.simd_levels()
+    requested = os.environ.get("PROXSPLIT_SIMD") or levels[-1]
+    if requested in levels:
+        return requested
+    warnings.warn(
+        f"PROXSPLIT_SIMD={requested} is ignored: this machine has {', '.join(levels)}", stacklevel=1
+    )
+    return levels[-1]
+
+
+def fft_workers(size: int) -> int:
+    """The threads for a transform of `size` samples. A small one is quicker without any."""
+    return _kernels.threads() if size >= 1 << 16 else 1
+
+
+_kernels.set_threads(_thread_count())
+_kernels.set_simd_level(_simd_level())
