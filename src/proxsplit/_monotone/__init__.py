@@ -1,0 +1,1 @@
+"""Monotone operators, given by their values or by their resolvents."""

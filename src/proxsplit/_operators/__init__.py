@@ -1,0 +1,5 @@
+"""Linear operators."""
+
+from .base import LinearOperator
+
+__all__ = ["LinearOperator"]

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from oracles import REAL, assert_close, l1_ball, random, soft
+
+import proxsplit as ps
+from proxsplit import _kernels
+
+pytestmark = pytest.mark.parametrize("dtype", REAL)
+SIZES = [1, 2, 7, 33, 1001, 100_003]
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_reductions(rng, n, dtype):
+    x, y = random(rng, (2, n), dtype)
+    assert _kernels.dot(x, y) == pytest.approx(x.astype(float) @ y, rel=1e-10)
+    assert _kernels.squared_distance(x, y) == pytest.approx(np.sum((x - y).astype(float) ** 2), rel=1e-12)
+    assert _kernels.all_finite(x)
+    for place in {0, n // 2, n - 1}:
+        for value in (np.nan, np.inf, -np.inf):
+            spoilt = x.copy()
+            spoilt[place] = value
+            assert not _kernels.all_finite(spoilt)
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_combine_in_place(rng, n, dtype):
+    x, y, z = random(rng, (3, n), dtype)
+    expected = 2 * x - 3 * y + 0.5 * z
+    _kernels.combine(y, 2, x, -3, y, 0.5, z)
+    assert_close(y, expected)
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_soft_threshold(rng, n, dtype):
+    x, weights = random(rng, n, dtype), rng.uniform(size=n).astype(dtype)
+    np.testing.assert_array_equal(ps.L1Norm().prox(x, 0.5), soft(x, 0.5))
+    assert_close(ps.L1Norm(weights).prox(x, 0.25), soft(x, 0.25 * weights))
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_ball_and_half_space(rng, n, dtype):
+    x, a = random(rng, (2, n))
+    assert_close(ps.Ball(0.01, a).project(x.astype(dtype)), a + 0.01 * (x - a) / np.linalg.norm(x - a))
+    assert_close(ps.HalfSpace(a, a @ x - 3).project(x.astype(dtype)), x - 3 * a / (a @ a))
+
+
+@pytest.mark.parametrize("n", SIZES)
+@pytest.mark.parametrize("share", [1e-5, 0.01, 0.5, 0.999])
+@pytest.mark.parametrize("kind", ["normal", "heavy", "ties", "sorted", "sparse"])
+def test_l1_ball(rng, n, share, kind, dtype):
+    x = {
+        "normal": rng.standard_normal(n),
+        "heavy": rng.standard_cauchy(n),
+        "ties": rng.choice([-2.0, 1.0, 2.0], n),
+        "sorted": np.geomspace(1e-9, 1, n),
+        "sparse": np.where(np.arange(n) % 20_000 == 0, 5.0, 0.0),
+    }[kind].astype(dtype)
+    C = ps.L1Ball(share * np.abs(x).sum(dtype=float))
+    projection = C.project(x)
+    error = np.abs(projection - l1_ball(x.astype(float), share * np.abs(x).sum(dtype=float))).max()
+    assert error <= max(8 * np.finfo(dtype).eps, 1e-12) * np.abs(x).max()
+    assert C.contains(projection)
+
+
+def test_results_do_not_depend_on_the_number_of_threads(rng, dtype):
+    x, y = random(rng, (2, 300_001), dtype)
+    first = _kernels.dot(x, y)
+    _kernels.set_threads(2)
+    assert _kernels.dot(x, y) == first
+
+
+def test_denormals_are_flushed_inside_and_kept_outside(dtype):
+    tiny = np.full(200_000, np.finfo(dtype).tiny, dtype)
+    out = np.ones_like(tiny)
+    _kernels.combine(out, 0.25, tiny, 0, None, 0, None)
+    assert not out.any()
+    assert (tiny / 4 > 0).all()
+
+
+def test_sizes_are_checked(dtype):
+    with pytest.raises(ValueError, match="do not fit"):
+        _kernels.dot(np.ones(3, dtype), np.ones(4, dtype))
