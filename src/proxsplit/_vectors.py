@@ -78,6 +78,8 @@ def combine(
 ) -> Array:
     """a x + b y + c z in one pass. `out` is C-contiguous, and may be one of the inputs."""
     if out is None:
+        if x.size < _SMALL and y is not None and z is None:
+            return (x if a == 1 else a * x) + b * y
         out = np.empty(x.shape, x.dtype)
     _kernels.combine(
         flat(out), a, flat(x), b, None if y is None else flat(y), c, None if z is None else flat(z)

@@ -14,7 +14,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
-from .._vectors import Array, DType, Shape, combine, dot, epsilon, norm, ratio, real_dtype, squared_norm
+from .._vectors import Array, DType, Shape, combine, dot, epsilon, norm, ratio, real_dtype
 from .base import LinearOperator
 from .gram import Gram, multiply_in
 
@@ -29,6 +29,7 @@ _SPARSE_WORK = 2e10  # operations in a sparse factorisation
 
 class NormalSystem(ABC):
     description: str
+    exact = True
 
     def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
         self.operators, self.dtype, self.shape = operators, dtype, operators[0].in_shape
@@ -139,20 +140,24 @@ class _Wide(NormalSystem):
         return self._exactly(lambda r: (r - adjoint @ inner(A @ r)) / shift)
 
 
-def conjugate_gradients(apply: Callable[[Array], Array], x: Array, r: Array) -> Iterator[tuple[Array, float]]:
+def conjugate_gradients(
+    apply: Callable[[Array], Array], x: Array, r: Array, precondition: Solver | None = None
+) -> Iterator[tuple[Array, float]]:
     """The iterates from x, whose residual is r, with the norms of theirs (Hestenes and Stiefel, 1952)."""
-    direction, size = r, squared_norm(r)
+    direction, size = r, 0.0
     while True:
+        z = r if precondition is None else precondition(r.copy(), None)
+        size, before = dot(r, z), size
+        direction = combine(1, z, ratio(size, before), direction)
         image = apply(direction)
         step = ratio(size, dot(direction, image))
         x, r = combine(1, x, step, direction), combine(1, r, -step, image)
-        size, before = squared_norm(r), size
-        direction = combine(1, r, ratio(size, before), direction)
-        yield x, math.sqrt(size)
+        yield x, norm(r)
 
 
 class _Iterative(NormalSystem):
     description = "warm-started conjugate gradients"
+    exact = False
 
     def solver(self, weights: Sequence[float]) -> Solver:
         def apply(x: Array) -> Array:

@@ -1,0 +1,99 @@
+"""A problem made ready for one method: what `solve`, `iterate` and `explain` share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels
+from .._checks import call_user
+from .._steps.model import Map, Model, Unsuitable
+from .._vectors import Array, DType
+from ..methods import Method, State
+from .certificate import objective
+from .planner import choose
+from .rewriting import in_image_domain, normal_form
+
+
+def default_tolerance(dtype: DType) -> float:
+    return 1e-4 if dtype.char in "fF" else 1e-6
+
+
+class Plan:
+    map: Map
+
+    def __init__(self, problem: Any, method: Method | None, x0: Any) -> None:
+        if isinstance(method, type) and issubclass(method, Method):
+            raise TypeError(f"method is the class {method.__name__}; make one with {method.__name__}()")
+        if method is not None and not isinstance(method, Method):
+            raise TypeError(f"method must be an object of proxsplit.methods, such as FISTA(), not {method!r}")
+        model, start = normal_form(problem, x0)
+        self.method, self.reason = choose(model) if method is None else (method, "it was asked for")
+        self.model: Model = in_image_domain(model) if self.method.rotation_invariant else model
+        self._start = [start if x0 is None else self.model.enter(start)]
+        self.slack = 100 * default_tolerance(model.dtype)
+        try:
+            self.map = self.method._map(self.model, self._start[0])
+            if model.fixed_point is not None and not self.method._finds_fixed_points:
+                raise Unsuitable("it would ignore the fixed_point; use ViscosityTseng")
+        except Unsuitable as error:
+            raise ValueError(f"{type(self.method).__name__} cannot solve this problem: {error}") from None
+
+    def states(self) -> Iterator[State]:
+        """The method's states. The plan lets go of the starting point, so that it can be freed."""
+        model, judges, foreign = self.model, self.map._judges, not self.method._shipped
+        for iteration, state in enumerate(self.method._iterate(self.map, self._start.pop()), 1):
+            if not isinstance(state, State):
+                raise TypeError(
+                    f"{type(self.method).__name__} must yield State objects, not {type(state).__name__}"
+                )
+            state.iteration, state._reader = iteration, self
+            if judges:
+                state._residual = None
+            if foreign:  # it may go on to change its arrays in place
+                name = f"the state of {type(self.method).__name__}"
+                state._x, state._solution = (
+                    call_user(
+                        name, lambda _, x=x: x, np.empty(0, model.dtype), shape=model.shape, finite=False
+                    )
+                    for x in (state._x, state._solution)
+                )
+            yield state
+        raise RuntimeError(
+            f"{type(self.method).__name__} stopped yielding states; a method must go on for ever"
+        )
+
+    def leave(self, x: Array) -> Array:
+        return self.model.leave(x)
+
+    def objective(self, x: Array) -> float | None:
+        return objective(self.model, x, self.slack)
+
+    def residual(self, x: Array) -> float:
+        return self.map.residual(x)
+
+    def describe(self, has_gap: bool) -> str:
+        model = self.model
+        if model.is_split or model.fixed_point is not None:
+            statement = [repr(model.problem)]
+        else:
+            parts = [*filter(None, [model.field]), *model.terms]
+            verb = "minimise " if model.is_minimisation else "a zero of"
+            statement = [f"{verb if k == 0 else '+':>9} {part!r}" for k, part in enumerate(parts)]
+        unknown = [f"shape {model.shape}, {model.dtype}"]
+        if model.frame is not None:
+            unknown.append(f"solved in the image domain; the result is {model.frame!r} @ x")
+        rows = {
+            "problem": statement,
+            "unknown": unknown,
+            "method": [repr(self.method)],
+            "reason": [self.reason],
+            "kernels": [line for line in self.map._kernels if not line.startswith("no ")] or ["none"],
+            "machine": [
+                f"{_kernels.simd_level()}, {_kernels.threads()} thread{'s' * (_kernels.threads() > 1)}"
+            ],
+            "gap": ["available" if has_gap else "not available"],
+        }
+        return "\n".join(
+            f"{'' if k else name:<9}{line}" for name, lines in rows.items() for k, line in enumerate(lines)
+        )

@@ -1,0 +1,178 @@
+"""The map for ADMM: one split for each term, and one linear solve that ties them together."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._functions.terms import Term
+from .._operators import LinearOperator
+from .._operators.elementary import Diagonal, Identity
+from .._operators.normal import NormalSystem, normal_system
+from .._vectors import Array, norm
+from .backward import Backward, backward_of
+from .blocks import Block, Motion, block_of
+from .gauge import Gauge, quotient
+from .model import Map, Model, Unsuitable, image_dtype, require_terms
+from .pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
+
+
+def _plain_cut(term: Term) -> Piece:
+    """Absorb the whole operator if that is a closed form, and none of it otherwise."""
+    whole, piece = uncut(term), absorbed(term)
+    return piece if piece.operator is None and not whole.is_quadratic else whole
+
+
+def _rescaled(piece: Piece, scales: Array, shape: tuple[int, ...]) -> Piece:
+    E = Diagonal(scales.reshape(shape if piece.operator is None else piece.operator.out_shape))
+    inverse = Diagonal(1 / E._entries)
+    K = E if piece.operator is None else E @ piece.operator
+    return Piece([term.after(inverse) for term in piece.terms], K, piece.origins)
+
+
+def admm_pieces(model: Model) -> tuple[list[Piece], list[Piece]]:
+    """The quadratic pieces, which the linear solve takes in, and those that get a split."""
+    pieces = diagonal_pieces(model.terms) or list(map(_plain_cut, model.terms))
+    kept = [piece for piece in pieces if piece.is_quadratic]
+    splits = merged([piece for piece in pieces if not piece.is_quadratic])
+    return (kept, splits) if splits else (kept[:-1], kept[-1:])
+
+
+def admm_system(model: Model, kept: list[Piece], splits: list[Piece]) -> NormalSystem:
+    curved = [piece for piece in kept if piece.terms[0].whole._isotropic()[0]]
+    return normal_system(
+        [piece.operator or Identity(model.shape) for piece in (*curved, *splits)], model.dtype
+    )
+
+
+class SplittingMap(Map):
+    """Σ gᵢ(Kᵢx) + a quadratic, with a split zᵢ = Kᵢx and a penalty ρᵢ for each gᵢ."""
+
+    def __init__(self, model: Model, x0: Array) -> None:
+        super().__init__(model, x0)
+        require_terms(model)
+        for term in model.terms:
+            if not term.atom._proxable:
+                raise Unsuitable(
+                    f"{term!r} has no prox; give it one, or use CondatVu, which takes its gradient"
+                )
+        self._kept, splits = admm_pieces(model)
+        self._first = self._prox_for_x(splits)
+        direct = [
+            k for k, piece in enumerate(splits) if piece.operator is None and not piece.terms[0].atom._smooth
+        ]
+        self._answer = min(
+            direct, key=lambda k: not any(t.atom._indicator for t in splits[k].terms), default=None
+        )
+
+        self._pieces, self._scales = splits, [None] * len(splits)
+        self._system = admm_system(model, self._kept, splits)
+        if "factor" in self._system.description:
+            self._scales = row_scales([*splits, *self._kept], math.prod(model.shape))[: len(splits)]
+            splits = [
+                p if e is None else _rescaled(p, e, model.shape)
+                for p, e in zip(splits, self._scales, strict=True)
+            ]
+            self._system = admm_system(model, self._kept, splits)
+        self._blocks: list[Block] = [block_of(piece, model.shape, model.dtype) for piece in splits]
+        self._kernels = [f"x: {self._first or self._system.description}"]
+        self._kernels += [f"split {k}: {block.description}" for k, block in enumerate(self._blocks, 1)]
+        self._gauge, self.count = Gauge(x0), len(splits)
+        self._peak_move, self._peak_sizes = 0.0, [0.0] * len(splits)
+
+    def _prox_for_x(self, splits: list[Piece]) -> Backward | None:
+        """With no operator and no quadratic left, one function needs no split: x comes from its prox."""
+        if self._kept or len(splits) < 2 or any(piece.operator is not None for piece in splits):
+            return None
+        first = min(
+            splits, key=lambda piece: (not piece.terms[0].atom._smooth, piece.terms[0].atom._indicator)
+        )
+        splits[:] = [piece for piece in splits if piece is not first]
+        return backward_of(first.terms, self._model.shape, self._model.dtype)
+
+    def _gain(self, K: LinearOperator | None) -> float:
+        """The mean square of K's singular values, roughly: the unit that its penalty is measured in."""
+        if K is None:
+            return 1.0
+        probe = (
+            np.random.default_rng(0)
+            .standard_normal(K.in_shape, np.float32)
+            .astype(self._model.dtype, copy=False)
+        )
+        return (norm(K._apply(probe)) / norm(probe)) ** 2 or 1.0
+
+    def natural_penalties(self) -> list[float]:
+        """Penalties that weigh each split as much as the quadratic."""
+        pairs = [(piece.terms[0].whole._isotropic()[0], piece.operator) for piece in self._kept]
+        curvature = sum(weight * self._gain(K) for weight, K in pairs if weight)
+        return [(curvature or 1.0) / self._gain(block.operator) for block in self._blocks]
+
+    def start(self, x: Array, penalties: Sequence[float]) -> None:
+        """Put each z at the prox of its K x."""
+        self._constant, self._curvatures = None, []
+        for (term,), K, _ in self._kept:
+            curvature, slope = term.whole._isotropic()
+            self._curvatures += [curvature] if curvature else []
+            if np.any(slope):
+                shape, dtype = self._model.shape if K is None else K.out_shape, image_dtype(K, x.dtype)
+                pull = np.ascontiguousarray(np.broadcast_to(-slope, shape), dtype)
+                pull = pull if K is None else K._adjoint(pull)
+                self._constant = pull if self._constant is None else self._constant + pull
+        for block, penalty in zip(self._blocks, penalties, strict=True):
+            block.penalty = penalty
+            block.start(x)
+        self._penalties: list[float] = []
+        self.update(x, 0.0, penalties)
+
+    def minimize(self, guess: Array) -> Array:
+        """The x that minimises the quadratic plus Σ ρᵢ/2 ‖Kᵢx − zᵢ + uᵢ‖²."""
+        total = self._total
+        del self._total
+        if self._first is not None:
+            return self._first.resolve(total / sum(self._penalties), 1 / sum(self._penalties))
+        return self._solve(total, guess)
+
+    def update(self, x: Array, relaxation: float, penalties: Sequence[float]) -> list[Motion]:
+        """Update every z and u, and then change to these penalties."""
+        self._total = self._zeros() if self._constant is None else self._constant.copy()
+        pairs = zip(self._blocks, penalties, strict=True)
+        self._used = [block.penalty for block in self._blocks]
+        motions = [block.update(x, relaxation, penalty, self._total) for block, penalty in pairs]
+        if self._penalties != list(penalties):
+            self._penalties = list(penalties)
+            if self._first is None:
+                self._solve = lambda r, guess: r  # the old factors go before the new ones come
+                self._solve = self._system.solver([*self._curvatures, *penalties])
+        return motions
+
+    def measure(self, x: Array, motions: Sequence[Motion]) -> float:
+        """The worst of the splits' relative primal residuals and their joint dual one."""
+        gauge, weight = self._gauge, sum(self._used)
+        _, move, size, dual = np.sqrt(np.dot(self._used, motions) / weight).tolist()
+        if not size + dual < gauge.largest:
+            return math.nan
+        noise = (
+            4
+            * gauge.rounding
+            * math.hypot(size, dual, norm(x) if size < gauge.share * dual or not dual else 0.0)
+        )
+        self._peak_move = max(self._peak_move, move * weight)
+        worst = quotient(max(move - noise, 0.0), dual + gauge.share * min(self._peak_move / weight, size))
+        for k, motion in enumerate(motions):
+            gap, length = math.sqrt(motion.gap), math.sqrt(motion.primal)
+            self._peak_sizes[k] = peak = max(self._peak_sizes[k], gap, length)
+            left = max(gap - noise, 0.0)
+            worst = max(worst, quotient(left, max(length, gap, gauge.share * peak)))
+        return worst
+
+    def solution(self, x: Array) -> Array:
+        """The z of a split of x itself, which meets that term's constraint exactly; else x."""
+        z = None if self._answer is None else self._blocks[self._answer].point
+        if z is None or self._answer is None:
+            return x
+        scales = self._scales[self._answer]
+        return z if scales is None else z / scales.reshape(z.shape).astype(z.real.dtype)
+
+    def _dual(self, index: int) -> Array:
+        y, scales = self._blocks[index].dual(), self._scales[index]
+        return y if scales is None else y * scales.reshape(y.shape).astype(y.real.dtype)

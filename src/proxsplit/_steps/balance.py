@@ -1,0 +1,104 @@
+"""The adaptation of ADMM's penalties, and of the ratio of a primal-dual method's steps."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._vectors import distance, epsilon, norm, ratio
+from .blocks import Motion
+from .saddle import Iterate, SaddleMap
+
+_GROWTH = 1.3  # of the time between two changes; they grow rare, so the method converges
+_LARGEST_CHANGE = 30.0
+_SMALLEST_CHANGE = 1.5  # that is worth a new factorisation
+_WIDEST_SPREAD = 1e4  # of one split's penalty from the others', in their natural units
+
+
+def due(n: int) -> bool:
+    """Whether to adapt after step n."""
+    return n > 1 and math.floor(math.log(n + 4, _GROWTH)) > math.floor(math.log(n + 3, _GROWTH))
+
+
+def correction(gap: float, move: float, primal: float, dual: float) -> float:
+    """The factor on a penalty that would bring the relative primal and dual residuals level.
+
+    The arguments are squared norms, as in `Motion`.
+    """
+    above, below = gap * dual, move * primal
+    if not below:
+        return _LARGEST_CHANGE if gap else 1.0
+    return min(max((above / below) ** 0.25, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+
+
+class Balancer:
+    """Residual balancing (Wohlberg, 2017) for each split on its own, on sums over the latest steps."""
+
+    def __init__(self, units: Sequence[float]) -> None:
+        self._units, self._count = np.array(units), 0
+        self._sums = np.zeros((len(units), 4))
+
+    def __call__(self, penalties: list[float], motions: Sequence[Motion]) -> list[float]:
+        self._count += 1
+        self._sums = self._sums / 2 + motions
+        if not due(self._count):
+            return penalties
+        old = np.array(penalties)
+        overall = correction(*(old @ self._sums))
+        # A split with no dual is inactive, and one that never moves is an equation: neither can say.
+        factors = np.array([correction(*sums) if sums.all() else overall for sums in self._sums])
+        levels = np.log(old * factors / self._units)
+        centre, width = np.log(old * overall / self._units).mean(), math.log(_WIDEST_SPREAD)
+        new = self._units * np.exp(levels.clip(centre - width, centre + width).clip(-46, 46))
+        self._sums[:] = 0
+        return new.tolist() if np.abs(np.log(new / old)).max() > math.log(_SMALLEST_CHANGE) else penalties
+
+
+class StepBalancer:
+    """The steps of a primal-dual method: τ = 1/(L/2 + ω‖K‖) and σ = ω/‖K‖, less a margin.
+
+    The weight ω follows the ratio of the distances that y and x have travelled since its last change
+    (Applegate and others, 2021). Steps that a user gives stay as they are.
+    """
+
+    def __init__(
+        self, saddle: SaddleMap, start: Iterate, step: float | None, dual_step: float | None
+    ) -> None:
+        self._norm, self._mark, self._count = saddle.norm, start, 0
+        self._fixed, self._guessing = bool(step or dual_step), saddle.lipschitz is None
+        self._lipschitz = saddle.local_lipschitz(start.x) if saddle.lipschitz is None else saddle.lipschitz
+        self._set(ratio(self._lipschitz, self._norm) or 1.0)
+        if step and not self._guessing:
+            room = 1 / step - saddle.least_lipschitz / 2 - (dual_step or 0.0) * saddle.least_norm**2
+            if room < -1e-9 / step or (room <= 0 and not dual_step):
+                raise ValueError(
+                    f"the steps must satisfy 1/step - dual_step ‖K‖² >= L/2, where ‖K‖ is {saddle.least_norm:.6g} and L "
+                    f"is {saddle.least_lipschitz:.6g}, or they may diverge; leave one or both out"
+                )
+        if step:
+            spare = max(1 / step - self._lipschitz / 2, 1e-3 / step)
+            self.primal, self.dual = step, dual_step or ratio(0.99 * spare, self._norm**2) or 1.0
+        elif dual_step:
+            self._set(dual_step * self._norm)
+
+    def _set(self, weight: float) -> None:
+        self._weight = weight
+        self.dual: float = ratio(weight, self._norm) or 1.0
+        self.primal: float = ratio(0.99, 0.55 * self._lipschitz + weight * self._norm) or 1.0
+
+    def adapt(self, before: Iterate, now: Iterate) -> None:
+        if self._fixed:
+            return
+        self._count += 1
+        if self._guessing and (move := distance(before.x, now.x)) > 1e3 * epsilon(now.x.dtype) * norm(now.x):
+            secant = 2 * distance(before.gradient, now.gradient) / move
+            self._lipschitz = max(secant, self._lipschitz * (0.7 if due(self._count) else 1.0))
+            self._set(self._weight)
+        if due(self._count):
+            primal, dual = distance(self._mark.x, now.x), distance(self._mark.y, now.y)
+            if max(primal / (norm(now.x) or 1), dual / (norm(now.y) or 1)) > 100 * epsilon(now.x.dtype):
+                change = math.sqrt(dual / primal / self._weight) if primal else _LARGEST_CHANGE
+                self._set(
+                    self._weight * min(max(change, 1 / _LARGEST_CHANGE if dual else 0.5), _LARGEST_CHANGE)
+                )
+            self._mark = now

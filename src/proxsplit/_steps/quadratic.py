@@ -1,0 +1,79 @@
+"""The map for a sum of quadratics."""
+
+import math
+import operator
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from .._functions.quadratic import SquaredNorm
+from .._functions.terms import Term
+from .._operators.elementary import Identity
+from .._operators.normal import NormalSystem, conjugate_gradients, normal_system
+from .._vectors import Array, epsilon, norm
+from .forward import Forward
+from .gauge import floor_share, quotient
+from .model import Map, Model, Unsuitable, require_terms
+
+
+def _curve(term: Term, d: Array) -> Array:
+    """The term's Hessian times d."""
+    K = term.operator
+    y = d if K is None else K._apply(d)
+    y = (
+        y
+        if type(term.atom) is SquaredNorm
+        else term.atom._gradient(y) - term.atom._gradient(np.zeros_like(y))
+    )
+    return term.weight * (y if K is None else K._adjoint(y))
+
+
+class QuadraticMap(Map):
+    """A convex quadratic, whose minimiser solves a linear system."""
+
+    def __init__(self, model: Model, x0: Array, precondition: bool) -> None:
+        super().__init__(model, x0)
+        require_terms(model)
+        for term in model.terms:
+            if not term.atom._quadratic:
+                raise Unsuitable(f"{term!r} is not quadratic")
+        self._forward = Forward(model.terms)
+        self._curved = [term for term in model.terms if term.atom.lipschitz != 0]
+        self._system = self._exact_system() if precondition else None
+        self._kernels = [f"preconditioner: {self._system.description if self._system else 'none'}"]
+        self._scale = math.nan
+
+    def _exact_system(self) -> NormalSystem | None:
+        """Not for too few equations, where plain steps from zero find the solution of least norm."""
+        terms, shape = self._curved, self._model.shape
+        squares = all(type(term.atom) is SquaredNorm for term in terms)
+        if not squares or sum(math.prod(term.shape) for term in terms) < math.prod(shape):
+            return None
+        system = normal_system([term.operator or Identity(shape) for term in terms], self._model.dtype)
+        return system if system.exact else None
+
+    def _relative(self, left: float) -> float:
+        return quotient(left, floor_share(self._model.dtype) * self._scale)
+
+    def residual(self, x: Array) -> float:
+        """The gradient's norm, beside that at zero."""
+        return self._relative(norm(self._forward.gradient(x)))
+
+    def conjugate_gradients(self, x: Array) -> Iterator[tuple[Array, float]]:
+        """Iterates and residuals. Once only rounding is left, they stay as they are."""
+        r = -self._forward.gradient(x)
+        self._scale = norm(self._forward.gradient(self._zeros())) or norm(r)
+        solver = self._system and self._system.solver([term.weight for term in self._curved])
+
+        def hessian(d: Array) -> Array:
+            return reduce(operator.add, (_curve(term, d) for term in self._curved), 0 * d)
+
+        left, steps = norm(r), conjugate_gradients(hessian, x, r, solver)
+        while True:
+            if left > epsilon(x.dtype) * self._scale:
+                x, left = next(steps)
+            yield (
+                x,
+                self._relative(left) if left > epsilon(x.dtype) * self._scale or math.isnan(left) else 0.0,
+            )

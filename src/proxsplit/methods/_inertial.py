@@ -1,0 +1,101 @@
+"""Forward-backward methods with inertia."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from .._steps.forward_backward import ForwardBackwardMap, Step
+from .._vectors import Array, combine
+from ._base import Method, State
+from ._parameters import Schedule, sequence
+from ._step_rules import Backtracking, Hanjing, Search
+
+
+@dataclass(frozen=True, kw_only=True)
+class FISTA(Method):
+    """Accelerated forward-backward for f + g with f smooth; without g, Nesterov's method.
+
+    x⁺ = FB(y), t⁺ = (1 + √(1 + 4ρt²))/2 and y⁺ = x⁺ + (t − 1)/t⁺ · (x⁺ − x), from t = 1.
+
+    Parameters
+    ----------
+    step : sequence or line search, optional
+        At most 1/L. By default 1/L, or `Backtracking` if L is unknown. With any other search, y is
+        projected on the domain of g, as its proof needs.
+    rho : sequence
+        Positive.
+    restart : bool
+        Drop the inertia whenever a step turns against it (O'Donoghue and Candès, 2015). This is
+        usually much quicker.
+
+    References
+    ----------
+    Beck and Teboulle, SIAM Journal on Imaging Sciences 2(1), 2009.
+
+    Examples
+    --------
+    >>> lasso = ps.LeastSquares([[1, 0], [1, 1]], [3, 3]) + ps.L1Norm()
+    >>> ps.solve(lasso, ps.methods.FISTA(restart=True)).x.round(4)
+    array([2.5, 0. ])
+    """
+
+    step: Step | None = None
+    rho: Schedule = sequence(1.0)
+    restart: bool = False
+    rotation_invariant = True
+
+    def _iterate(self, fb: ForwardBackwardMap, x: Array) -> Iterator[State]:
+        rule = self.step or fb.fixed_step(1.0) or Backtracking()
+        projects = isinstance(rule, Search) and not isinstance(rule, Backtracking)
+        previous, t, inertia = x, 1.0, 0.0
+        for rho in self._each("rho"):
+            if projects:
+                trial = fb.step(fb.project(combine(1 + inertia, x, -inertia, previous)), rule)
+            else:
+                trial = fb.step(x, rule, limit=1 + 1e-6, previous=previous, inertia=inertia)
+            if self.restart and inertia and trial.turns_back(x):
+                t = 1.0
+            t_next = (1 + math.sqrt(1 + 4 * rho * t * t)) / 2
+            previous, x, inertia, t = x, trial.point, (t - 1) / t_next, min(t_next, 1e100)
+            yield State(x, residual=trial.residual, step=trial.step)
+
+
+def fading(n: int) -> float:
+    return n / (n + 1) if n <= 500 else 2.0**-n
+
+
+@dataclass(frozen=True, kw_only=True)
+class DoubleForwardBackward(Method):
+    """Two forward-backward steps at a time, with inertia, for f + g with f smooth.
+
+    yₙ = FB(FB(xₙ)) and xₙ₊₁ = P(yₙ + βₙ(yₙ − yₙ₋₁)), where P projects on the domain of g and y₀ = x₁.
+
+    Parameters
+    ----------
+    step : line search or sequence
+        `Hanjing` or `Kankam` in the paper. A given step is below 2/L.
+    inertia : sequence
+        βₙ, in [0, 1]; the proof needs it summable. By default n/(n + 1) up to n = 500, and 2⁻ⁿ after.
+
+    References
+    ----------
+    Hanjing, Jailoka and Suantai, AIMS Mathematics 6(6):6180, 2021, Methods 4 to 6.
+
+    Examples
+    --------
+    >>> lasso = ps.LeastSquares([[1, 0], [1, 1]], [3, 3]) + ps.L1Norm()
+    >>> ps.solve(lasso, ps.methods.DoubleForwardBackward()).x.round(4)
+    array([2.5, 0. ])
+    """
+
+    step: Step = Hanjing()  # noqa: RUF009
+    inertia: Schedule = sequence(fading, 0, 1, "[]")
+    rotation_invariant = True
+
+    def _iterate(self, fb: ForwardBackwardMap, x: Array) -> Iterator[State]:
+        y = x
+        for inertia in self._each("inertia"):
+            trial = fb.step(x, self.step, limit=2)
+            previous, y = y, trial.second
+            x = fb.project(combine(1 + inertia, y, -inertia, previous)) if inertia else y
+            yield State(x, solution=y, residual=trial.residual, step=trial.step)

@@ -1,0 +1,84 @@
+"""Methods for one kind of objective each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import count
+from .._steps.lasso import LassoMap
+from .._steps.model import Map, Model
+from .._steps.quadratic import QuadraticMap
+from .._vectors import Array
+from ._base import Method, State
+
+
+@dataclass(frozen=True, kw_only=True)
+class CG(Method):
+    """Conjugate gradients, for a sum of least-squares, quadratic and linear terms.
+
+    Parameters
+    ----------
+    precondition : bool
+        Use an exact solve as the preconditioner, where the operators allow one. A step or two is then
+        enough.
+
+    References
+    ----------
+    Hestenes and Stiefel, Journal of Research of the National Bureau of Standards 49(6), 1952.
+
+    Examples
+    --------
+    >>> ps.solve(ps.LeastSquares([[1, 0], [1, 1]], [1, 3]), ps.methods.CG()).x.round(9)
+    array([1., 2.])
+    """
+
+    precondition: bool = False
+
+    def _map(self, model: Model, x0: Array) -> Map:
+        return QuadraticMap(model, x0, self.precondition)
+
+    def _iterate(self, quadratic: QuadraticMap, x: Array) -> Iterator[State]:
+        return (State(x, residual=residual) for x, residual in quadratic.conjugate_gradients(x))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkingSet(Method):
+    """For the LASSO and the elastic net with a dense or sparse matrix: solve on a few columns at a time.
+
+    Each step adds to the support the columns that violate optimality most, and minimises over those
+    alone. The whole matrix is only read to check the rest.
+
+    Parameters
+    ----------
+    size : int
+        The least number of columns to add.
+
+    References
+    ----------
+    Johnson and Guestrin, "Blitz", ICML 2015. Massias, Gramfort and Salmon, "Celer", ICML 2018.
+
+    Examples
+    --------
+    >>> lasso = ps.LeastSquares([[1, 0], [1, 1]], [3, 3]) + ps.L1Norm()
+    >>> ps.solve(lasso, ps.methods.WorkingSet()).x.round(9)
+    array([2.5, 0. ])
+    """
+
+    size: int = 100
+
+    def __post_init__(self) -> None:
+        count(self.size, "size")
+
+    def _map(self, model: Model, x0: Array) -> Map:
+        return LassoMap(model, x0)
+
+    def _iterate(self, lasso: LassoMap, x: Array) -> Iterator[State]:
+        gradient = lasso.gradient(x)
+        while True:
+            violations, support = lasso.violations(x, gradient), np.flatnonzero(x)
+            outside = np.flatnonzero((x == 0) & (violations > 0))
+            worst = outside[np.argsort(-violations[outside])[: max(self.size, len(support))]]
+            x = lasso.minimize(x, gradient, np.union1d(support, worst), 0.01 * violations.max())
+            gradient = lasso.gradient(x)
+            yield State(x, residual=lasso.measure(x, gradient))
