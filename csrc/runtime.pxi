@@ -51,6 +51,7 @@ cdef class Recycler:
         cdef Py_ssize_t i
         for i in range(len(self.arrays)):
             if Py_REFCNT(PyList_GET_ITEM(self.arrays, i)) == 1:
+                self.arrays[i].setflags(write=True)
                 return self.arrays[i]
         if len(self.arrays) == 8:
             del self.arrays[0]

@@ -9,12 +9,15 @@ from .._functions.terms import Term
 from .._operators import LinearOperator
 from .._operators.elementary import Diagonal, Identity
 from .._operators.normal import NormalSystem, normal_system
-from .._vectors import Array, norm
+from .._vectors import Array, flat, norm
+from .anderson import Anderson
 from .backward import Backward, backward_of
 from .blocks import Block, Motion, block_of
 from .gauge import Gauge, quotient
 from .model import Map, Model, Unsuitable, image_dtype, require_terms
 from .pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
+
+_MEMORY = 15
 
 
 def _plain_cut(term: Term) -> Piece:
@@ -144,6 +147,21 @@ class SplittingMap(Map):
                 self._solve = lambda r, guess: r  # the old factors go before the new ones come
                 self._solve = self._system.solver([*self._curvatures, *penalties])
         return motions
+
+    def accelerate(self, x: Array, anderson: Anderson) -> None:
+        """Extrapolate the splits' variables, all together and in the metric that the penalties give."""
+        states = [(flat(block._s), math.sqrt(block.penalty / max(self._penalties))) for block in self._blocks]
+        image = np.concatenate([scale * s for s, scale in states])
+        if (better := anderson(image)) is not image:
+            for (s, scale), part in zip(
+                states, np.split(better, np.cumsum([len(s) for s, _ in states])), strict=False
+            ):
+                np.divide(part, scale, out=s)
+            self.update(x, 0.0, self._penalties)
+
+    def memory(self) -> int:
+        """A depth of extrapolation whose arrays are not worth worrying about."""
+        return _MEMORY if sum(block._s.size for block in self._blocks) <= 1 << 20 else 0
 
     def measure(self, x: Array, motions: Sequence[Motion]) -> float:
         """The worst of the splits' relative primal residuals and their joint dual one."""

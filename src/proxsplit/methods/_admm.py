@@ -1,12 +1,14 @@
 """The alternating direction method of multipliers."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import positive
+from .._checks import count, positive
 from .._steps.admm import SplittingMap
+from .._steps.anderson import Anderson
 from .._steps.balance import Balancer
 from .._steps.model import Map, Model, Unsuitable
 from .._vectors import Array
@@ -32,6 +34,9 @@ class ADMM(Method):
         λ, in (0, 2).
     adaptive : bool
         Adjust each ρ, ever more rarely, to keep its primal and dual residuals level.
+    memory : int, optional
+        The depth of a safeguarded Anderson extrapolation, applied every few steps; 0 turns it off. It
+        keeps twice that many copies of the splits, so by default it is only used where they are small.
 
     References
     ----------
@@ -47,10 +52,13 @@ class ADMM(Method):
     penalty: float | Sequence[float] | None = None
     relaxation: float = number(1.7, 0, 2)
     adaptive: bool = True
+    memory: int | None = None
     rotation_invariant = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.memory is not None:
+            count(self.memory, "memory", 0)
         if np.ndim(self.penalty):  # type: ignore[arg-type]
             object.__setattr__(self, "penalty", tuple(positive(rho, "penalty") for rho in self.penalty))  # type: ignore[union-attr]
         elif self.penalty is not None:
@@ -65,11 +73,17 @@ class ADMM(Method):
     def _iterate(self, split: SplittingMap, x: Array) -> Iterator[State]:
         given = self.penalty
         penalties = split.natural_penalties() if given is None else np.full(split.count, given).tolist()
-        balance = Balancer(penalties)
         split.start(x, penalties)
-        while True:
+        balance, anderson = (
+            Balancer(penalties),
+            Anderson(split.memory() if self.memory is None else self.memory),
+        )
+        for n in itertools.count(1):
             x = split.minimize(x)
             motions = split.update(x, self.relaxation, penalties)
             yield State(x, solution=split.solution(x), residual=split.measure(x, motions))
-            if self.adaptive:
-                penalties = balance(penalties, motions)
+            if anderson.due(n):
+                split.accelerate(x, anderson)
+            if self.adaptive and (changed := balance(penalties, motions)) is not penalties:
+                penalties = changed
+                anderson.reset()

@@ -1,0 +1,142 @@
+"""The fused passes against NumPy, SciPy and PyWavelets."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+import pywt
+import scipy.ndimage
+import scipy.sparse
+from oracles import REAL, assert_close, gaussian, random, soft
+
+import proxsplit as ps
+from proxsplit import _kernels
+from proxsplit._steps import admm, blocks
+
+pytestmark = pytest.mark.parametrize("dtype", REAL)
+MODES = {"reflect": "reflect", "periodic": "wrap", "zero": "constant", "nearest": "nearest"}
+
+
+@pytest.mark.parametrize(
+    ("shape", "levels"), [((1, 3), 0), ((2, 2), 1), ((24, 40), 3), ((64, 2112), 6), ((604, 132), 2)]
+)
+def test_haar_shrinkage(rng, shape, levels, dtype):
+    x, out = random(rng, shape, dtype), np.empty(shape, dtype)
+    coarse, *details = pywt.wavedec2(x.astype(float), "haar", "periodization", levels)
+    shrunk = [soft(coarse, 0.2), *(tuple(soft(band, 0.7) for band in level) for level in details)]
+    _kernels.haar_shrink(out, x, (levels, 0.7, 0.2))
+    assert_close(out, pywt.waverec2(shrunk, "haar", "periodization"))
+
+
+def fista(lines, b, boundary, weight, levels, step, c):
+    """FISTA on Haar coefficients, with one matrix for the blur along each axis."""
+    V, H = (
+        scipy.ndimage.convolve1d(np.eye(n), line, 0, mode=MODES[boundary])
+        for n, line in zip(b.shape, lines, strict=True)
+    )
+    _, layout = pywt.coeffs_to_array(pywt.wavedecn(c, "haar", "periodization", levels))
+    y, t = c, 1.0
+    while True:
+        image = pywt.waverecn(pywt.array_to_coeffs(y, layout), "haar", "periodization")
+        slope = np.zeros_like(c)
+        slope[: len(V), : len(H)] = V.T @ (V @ image[: len(V), : len(H)] @ H.T - b) @ H
+        slope, _ = pywt.coeffs_to_array(pywt.wavedecn(slope, "haar", "periodization", levels))
+        before, c, t_before, t = c, soft(y - step * slope, step * weight), t, (1 + np.sqrt(1 + 4 * t * t)) / 2
+        y = c + (t_before - 1) / t * (c - before)
+        yield c
+
+
+@pytest.mark.parametrize("boundary", MODES)
+@pytest.mark.parametrize(
+    ("shape", "size", "levels"),
+    [
+        ((8, 8), (9, 9), 3),
+        ((1, 7), (3, 4), 1),
+        ((6, 10), (2, 5), 1),
+        ((131, 45), (9, 6), 3),
+        ((16, 1100), (3, 11), 2),
+        ((70, 96), (1, 7), 5),
+    ],
+)
+def test_deblurring_pass(rng, shape, size, levels, boundary, dtype):
+    lines = [line / line.sum() for line in (rng.uniform(size=k) for k in size)]
+    R, W = ps.Convolution(np.outer(*lines), shape, boundary=boundary), ps.Wavelet(shape, levels=levels)
+    b, c = random(rng, shape, dtype), random(rng, W.out_shape, dtype)
+    problem, method = ps.LeastSquares(R @ W.H, b) + 0.1 * ps.L1Norm(), ps.methods.FISTA(step=0.1)
+    assert "fused deblurring" in ps.explain(problem, method)
+    twin = fista(lines, b.astype(float), boundary, 0.1, levels, 0.1, c.astype(float))
+    for state, expected in islice(zip(ps.iterate(problem, method, x0=c), twin, strict=True), 4):
+        assert state.x.dtype == dtype
+        assert_close(state.x, expected)
+
+
+def test_the_sums_of_the_deblurring_pass(rng, dtype):
+    """They decide restarts and the residual, so the general path must report the same."""
+    R, W = ps.Convolution(gaussian(5, 0.7), (72, 40), boundary="zero"), ps.Wavelet((72, 40))
+    b, opaque = random(rng, R.in_shape, dtype), ps.linear_operator(W.apply, W.H.apply, W.in_shape, W.in_shape)
+    method = ps.methods.FISTA(step=1, restart=True)
+    fused, general = (
+        ps.iterate(ps.LeastSquares(R @ T.H, b) + 0.5 * ps.L1Norm(), method) for T in (W, opaque)
+    )
+    for ours, theirs in islice(zip(fused, general, strict=True), 20):
+        assert_close(ours.x, theirs.x, 2000)
+        assert ours.residual == pytest.approx(theirs.residual, rel=0.02)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 37), (70, 5), (261, 515)])
+@pytest.mark.parametrize("layout", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize(
+    "search", [ps.methods.CruzNghia, ps.methods.Kankam, ps.methods.Hanjing, ps.methods.Backtracking]
+)
+@pytest.mark.parametrize("split", [False, True])
+def test_compiled_search(rng, shape, layout, search, split, dtype):
+    A, b = rng.standard_normal(shape), random(rng, shape[0], dtype)
+    opaque = ps.linear_operator(A.__matmul__, A.T.__matmul__, shape[1], shape[0])
+    method = ps.methods.DoubleForwardBackward(step=search(initial=7, shrink=0.3))
+    compiled, generic = (
+        ps.iterate(
+            ps.SplitFeasibility(ps.L1Ball(1), M, ps.Ball(0.01, b))
+            if split
+            else ps.LeastSquares(M, b) + 0.01 * ps.L1Norm(),
+            method,
+        )
+        for M in (layout(A), opaque)
+    )
+    for ours, theirs in islice(zip(compiled, generic, strict=True), 2):
+        assert ours.step == theirs.step
+        assert_close(ours.x, theirs.x, 1000)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"), [((9,), (0,)), ((1, 7), (0, 1)), ((3, 150, 251), (1, 2)), ((17, 40, 61), (0, 1, 2))]
+)
+@pytest.mark.parametrize("boundary", ["reflect", "periodic"])
+def test_fused_splits(rng, shape, axes, boundary, dtype, monkeypatch):
+    mask = ps.Mask(rng.uniform(size=shape) < 0.8)
+    R = ps.Convolution(
+        np.ones([3 if a in axes else 1 for a in range(len(shape))]) / 9, shape, boundary=boundary
+    )
+    lengths = ps.L21Norm(axis=tuple(range(axes[0] + 1)))
+    problem = 2 * ps.LeastSquares(mask @ R, random(rng, shape, dtype))
+    for weight, kind in ((0.05, ps.Gradient), (0.02, ps.Hessian)):
+        problem += weight * lengths @ kind(shape, boundary=boundary, axes=axes)
+    assert ps.explain(problem).count("fused") == 3
+    fused = list(islice(ps.iterate(problem), 6))
+
+    def generic(piece, shape, dtype):
+        return blocks._Generic(piece, piece.operator.out_shape, dtype)
+
+    monkeypatch.setattr(admm, "block_of", generic)
+    for ours, theirs in zip(fused, ps.iterate(problem), strict=False):
+        assert_close(ours.x, theirs.x, 5000)
+        assert ours.residual == pytest.approx(theirs.residual, rel=1e-2)
+
+
+def test_any_prox_then_settle(rng, dtype):
+    kx, s, z, previous = random(rng, (4, 70_001), dtype)
+    u, expected = s - z, [np.sum(v.astype(float) ** 2) for v in (kx - z, z - previous, z, s - z)]
+    assert _kernels.split_settle(kx, s, z, previous, (1.5, 0, 0, 0.25, 3)) == pytest.approx(
+        expected, rel=1e-4
+    )
+    assert_close(s, z + u / 4)
+    assert_close(kx, 3 * (z - u / 4))
