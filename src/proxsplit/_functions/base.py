@@ -24,6 +24,7 @@ class Function(OnArrays, ABC):
     _exact = True  # and it is a closed form or a direct solve, not an inner iteration
     _separable = False  # a sum over elements, whose `_prox` also takes an array of steps
     _indicator = False  # zero on a set and infinite outside
+    _homogeneous = False  # f(t x) = t f(x) for t > 0, as for a norm or a cone
     _quadratic = False  # the gradient is affine
     _valued = True  # `_value` works, as it does not for a bare resolvent
     _has_conjugate = False  # `_conjugate_value` works

@@ -22,6 +22,7 @@ TRAITS = (
     "_exact",
     "_separable",
     "_indicator",
+    "_homogeneous",
     "_quadratic",
     "_valued",
     "_has_conjugate",
@@ -114,7 +115,7 @@ class Shifted(Expression):
         self.inner = inner
         self.offset: Array = b if trusted else own_array(b, "the shift", real=inner._real)
         shape, dtype = shifted_domain(inner, self.offset)
-        self._inherit(inner, _shape=shape, _dtype=dtype)
+        self._inherit(inner, _shape=shape, _dtype=dtype, _homogeneous=False)
 
     def _accepts(self, shape: Shape) -> bool:
         return broadcasts(self.offset.shape, shape) and self.inner._accepts(shape)
@@ -224,6 +225,12 @@ def as_function(value: Any) -> Function:
         f"{value!r} is not a function, a set or a resolvent; proxable, smooth, projector and resolvent "
         "make those from Python functions"
     )
+
+
+def as_set(value: Any) -> Function:
+    if isinstance(value, Function) and value._indicator:
+        return value
+    raise TypeError(f"{value!r} is not a set; projector and LevelSet make one from Python functions")
 
 
 def membership_tolerance(x: Array) -> float:

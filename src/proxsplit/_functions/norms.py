@@ -18,7 +18,7 @@ from .expressions import membership_tolerance
 class Norm(ProxableFunction):
     """A norm or seminorm. Its conjugate is the indicator of the dual norm's unit ball."""
 
-    _has_conjugate = _coercive = True
+    _has_conjugate = _coercive = _homogeneous = True
 
     @abstractmethod
     def _dual_norm(self, y: Array) -> float: ...

@@ -124,8 +124,8 @@ class LeastSquares(Composed):
     Examples
     --------
     >>> f = ps.LeastSquares([[1, 0], [1, 1]], [1, 3])
-    >>> f([0, 0]), f.gradient([0, 0])
-    (5.0, array([-4., -3.]))
+    >>> f.gradient([0, 0])
+    array([-4., -3.])
     """
 
     _binding = 2

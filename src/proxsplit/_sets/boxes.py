@@ -47,6 +47,7 @@ class Box(Projector):
                 "the box is empty: no real number lies between lower and upper somewhere; need lower <= upper"
             )
         self._coercive = bool(np.isfinite(lower).all() and np.isfinite(upper).all())
+        self._homogeneous = all(((bound == 0) | np.isinf(bound)).all() for bound in (lower, upper))
 
     def _project(self, x: Array) -> Array:
         return self._resolve_into(np.empty_like(x), x, 1.0)

@@ -30,6 +30,7 @@ class HalfSpace(Projector):
             self._normal.shape,
             self._normal.dtype if self._normal.dtype.kind == "c" else None,
         )
+        self._homogeneous = not self._offset
         if self._offset < 0 and not self._normal.any():
             raise ValueError("the half-space is empty: its normal is zero and its offset negative")
 

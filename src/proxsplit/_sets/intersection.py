@@ -1,0 +1,110 @@
+"""Intersections of sets."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from .._functions.expressions import as_set
+from .._functions.sums import Sum
+from .._functions.terms import Term
+from .._vectors import Array, Shape, distance, norm
+from .base import Projector
+from .level import LevelSet
+
+_ROUNDS, _SWEEPS = 40, 500
+_CUTTING_LIMIT = 200  # the most unknowns for which cutting planes take over
+
+
+class Intersection(Projector):
+    """The points that lie in all of the sets.
+
+    The projection is a closed form where one is known, and Dykstra's iteration otherwise, which raises
+    ValueError if the sets have no common point. `solve` needs neither, as it takes the sets one by one.
+
+    Examples
+    --------
+    >>> ps.Intersection(ps.Ball(5), ps.Box(None, [3, 9])).project([10, 10]).round(6)
+    array([3., 4.])
+    """
+
+    _exact = False
+
+    def __init__(self, *sets: Any) -> None:
+        if not sets:
+            raise ValueError("an intersection needs at least one set")
+        self._sets: tuple[Any, ...] = sum(
+            (C._sets if isinstance(C, Intersection) else (as_set(C),) for C in sets), ()
+        )
+        self._sum = total = Sum(*self._sets)
+        self._shape, self._dtype, self._real = total._shape, total._dtype, total._real
+        self._homogeneous = total._homogeneous
+
+    def _accepts(self, shape: Shape) -> bool:
+        return self._sum._accepts(shape)
+
+    def _contains(self, x: Array, tol: float) -> bool:
+        return norm(self._outward(x)) <= tol * norm(x)
+
+    def _outward(self, x: Array) -> Array:
+        """To `x` from the set that is farthest from it."""
+        return max((x - C._prox(x, 1.0) for C in self._sets), key=norm)
+
+    def _project(self, x: Array) -> Array:
+        if self._sum._exact:
+            return self._sum._prox(x, 1.0)
+        u = self._nearest(x.astype(np.result_type(x, float)))
+        if norm(u) < norm(x) / 100:  # the error was small beside x, but need not be beside u
+            u = u * 0 if norm(u) < 1e-11 * norm(x) and self._contains(u * 0, 0) else self._nearest(u)
+        return u.astype(x.dtype, copy=False)
+
+    def _sweeps(self, x: Array) -> Iterator[tuple[Array, float]]:
+        """Dykstra's iterates, each with the length of the path that its sweep took."""
+        corrections = [np.zeros_like(x) for _ in self._sets]
+        while True:
+            path = 0.0
+            for k, C in enumerate(self._sets):
+                before, x = x, C._prox(corrected := x + corrections[k], 1.0)
+                corrections[k] = corrected - x
+                path += distance(x, before)
+            yield x, path
+
+    def _nearest(self, x: Array) -> Array:
+        sweeps, floor, u = self._sweeps(x), 1e-14 * norm(x), x
+        for _ in range(_ROUNDS):
+            for u, path in islice(sweeps, _SWEEPS):
+                if path <= max(1e-12 * norm(u), floor):
+                    return u
+            self._check_meeting(u)
+            if x.size <= _CUTTING_LIMIT:  # Dykstra crawls from far away, and where the sets barely meet
+                return self._by_cuts(x)
+        raise ValueError(
+            f"the projection on {self!r} did not settle: the intersection is empty, or the sets barely "
+            "meet; try solve(SquaredNorm().shift(x) + the sets)"
+        )
+
+    def _check_meeting(self, x: Array) -> None:
+        """Plain alternating projections can only run in a closed loop if there is no common point."""
+        for _ in range(_SWEEPS // 5):
+            start, (x, path) = x, next(self._sweeps(x))
+            if path <= 1e-7 * norm(x):
+                return
+            if distance(x, start) <= 1e-8 * path:
+                raise ValueError(f"{self!r} is empty: its sets stay about {path / 2:.3g} apart")
+
+    def _by_cuts(self, x: Array) -> Array:
+        def direction(u: Array) -> Array:
+            return (outward := self._outward(u)) / (norm(outward) or math.inf)
+
+        try:
+            return LevelSet(lambda u: norm(self._outward(u)), direction)._project(x)
+        except (ValueError, RuntimeError) as error:
+            raise ValueError(f"{self!r} is empty, or its sets barely meet: no projection was found") from error
+
+    def _terms(self, shape: Shape) -> list[Term]:
+        return self._sum._terms(shape)
+
+    def __repr__(self) -> str:
+        return f"Intersection({', '.join(map(repr, self._sets))})"
