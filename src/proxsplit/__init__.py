@@ -14,6 +14,7 @@ from ._functions.norms import L1Norm, L2Norm, L21Norm
 from ._functions.penalties import ElasticNet, GroupNorm, LinfNorm, NuclearNorm, TotalVariation
 from ._functions.quadratic import LeastSquares, Linear, SquaredNorm
 from ._functions.separable import SeparableSum
+from ._imaging.deblurring import Restoration, deblur
 from ._monotone.adapters import resolvent
 from ._monotone.forward import MonotoneOperator
 from ._monotone.matrix import MonotoneMatrix
@@ -91,6 +92,7 @@ __all__ = [
     "Quadratic",
     "Reals",
     "Resolvent",
+    "Restoration",
     "Result",
     "SecondOrderCone",
     "SeparableSum",
@@ -105,6 +107,7 @@ __all__ = [
     "VariationalInequality",
     "Wavelet",
     "as_operator",
+    "deblur",
     "explain",
     "io",
     "iterate",

@@ -1,0 +1,130 @@
+"""The second stage: one block in memory is restored with settings that are already chosen."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._immutable import show
+from ..._solving.driver import explain, solve
+from ..._vectors import Array
+from .formulation import Formulation, formulate, formulate_fused, is_fused
+from .layout import check_pixels, mask_part
+from .settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Restoration:
+    """The outcome of `deblur`.
+
+    Attributes
+    ----------
+    image : ndarray
+        The restored image, in the shape and the units of the input. It is float64 if the input is,
+        and float32 otherwise.
+    weight : float
+        The weight of the prior, `strength` included. Passing it as `weight` gives the same image.
+    noise_level : float
+        The standard deviation of the noise, in the units of the input: as given, or as estimated.
+    converged : bool
+        Whether the tolerance was met, in every frame.
+    iterations : int
+        The number of steps, in the frame that took most.
+    residual : float
+        The scale-free optimality residual that `tol` bounds, in the worst frame.
+    explanation : str
+        What `explain` says of the problem that was solved for a frame.
+
+    Examples
+    --------
+    >>> result = ps.deblur(np.full((8, 8), 1000, np.uint16), np.ones((3, 3)))
+    >>> result.image[0, :3], result.noise_level, result.converged
+    (array([1000., 1000., 1000.], dtype=float32), 0.0, True)
+    """
+
+    image: Any
+    weight: float
+    noise_level: float
+    converged: bool
+    iterations: int
+    residual: float
+    explanation: str
+
+    def __repr__(self) -> str:
+        steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
+        rows = {
+            "status": f"{'' if self.converged else 'not '}converged after {steps}",
+            "image": show(self.image),
+            "weight": f"{self.weight:.4g}",
+            "noise_level": f"{self.noise_level:.4g}",
+            "residual": f"{self.residual:.2e}",
+        }
+        return "Restoration\n" + "\n".join(f"  {name:<12} {text}" for name, text in rows.items())
+
+
+def _solved(task: Formulation, settings: Settings, progress: bool) -> tuple[Array, bool, int, float]:
+    """Running out of steps is left to the caller to report, once for all frames and tiles."""
+    limit = settings.max_iter or task.max_iter
+    result = solve(
+        task.problem,
+        task.method,
+        x0=task.start,
+        tol=task.tol if settings.tol is None else settings.tol,
+        max_iter=limit,
+        callback=lambda state: state.iteration == limit,
+        progress=progress,
+    )
+    return result.x[task.frame], result.converged, result.iterations, result.residual
+
+
+def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool = False) -> Restoration:
+    """Restore an image or a tile of it, which has the same axes and all the channels.
+
+    Nothing is estimated from the block, so overlapping tiles agree. A mask belongs to the block.
+    """
+    block = np.asarray(block)
+    layout = settings.layout(block.shape)
+    keep = mask_part(mask, layout)
+    check_pixels(block, keep, settings.noise)
+    fused = is_fused(settings, masked=keep is not None)
+
+    def parts(array: Array) -> Iterator[Array]:
+        """What is solved at once: a frame, or for the fused path each of its channels."""
+        return itertools.chain.from_iterable(layout.frames(array)) if fused else layout.frames(array)
+
+    count = math.prod(layout.stack) * (layout.channels if fused else 1)
+    keeps = itertools.repeat(None) if keep is None else parts(np.broadcast_to(keep, block.shape))
+    jobs: Any = zip(parts(block), keeps, strict=False)
+    if progress and count > 1:
+        from tqdm.auto import tqdm
+
+        jobs = tqdm(jobs, desc="deblur", total=count, unit=" frames")
+
+    outcomes = []
+    for pixels, trusted in jobs:
+        task = formulate_fused(pixels, settings) if fused else formulate(pixels, trusted, settings)
+        x, *outcome = _solved(task, settings, progress and count == 1)
+        if not outcomes:  # only now, to keep them out of the peak of a single solve
+            explanation = explain(task.problem, task.method, x0=task.start)
+            image = np.empty(block.shape, settings.dtype)
+            targets = parts(image)
+        outcomes.append(outcome)
+        target = np.multiply(x, settings.scale, out=next(targets), dtype=image.dtype)
+        target += settings.offset
+        del task, x
+    if settings.bounds != (None, None):  # against rounding
+        image.clip(*settings.bounds, out=image)
+
+    converged, iterations, residuals = zip(*outcomes, strict=True)
+    return Restoration(
+        image=image,
+        weight=settings.weight,
+        noise_level=settings.noise_level,
+        converged=all(converged),
+        iterations=max(iterations),
+        residual=max(residuals),
+        explanation=explanation,
+    )
