@@ -169,9 +169,14 @@ class ForwardBackwardMap(Map):
     def _extrapolated(self, x: Array, previous: Array | None, inertia: float) -> Array:
         if previous is None or not inertia:
             return x
-        y = combine(1 + inertia, x, -inertia, self._own(previous))
+        return self._inside(combine(1 + inertia, x, -inertia, self._own(previous)), otherwise=x)
+
+    def _inside(self, x: Array, otherwise: Array) -> Array:
+        """`x`, unless f is not finite there."""
+        if self._forward.tame:
+            return x
         with np.errstate(all="ignore"):
-            return y if self._in_domain(y) else x
+            return x if self._in_domain(x) else otherwise
 
     def _in_domain(self, x: Array) -> bool:
         forward = self._forward

@@ -12,7 +12,7 @@ from .._steps.forward_backward import ForwardBackwardMap, StepRule
 from .._steps.model import Map, Model
 from .._steps.split import SplitMap
 from .._vectors import Array
-from ._parameters import Parameters
+from ._parameters import Parameters, Schedule
 from ._step_rules import CruzNghia, Search
 
 
@@ -136,7 +136,7 @@ class Method(Parameters, ABC):
     def __post_init__(self) -> None:
         super().__post_init__()
         name, step = type(self).__name__, getattr(self, "step", None)
-        if not self._shipped or step is None:
+        if not self._shipped or (step is None and getattr(type(self), "step", None) is None):
             return
         if isinstance(step, StepRule) and not isinstance(step, self._step_rules):
             choices = "".join(
@@ -151,6 +151,11 @@ class Method(Parameters, ABC):
             raise TypeError(f"step is the class {step.__name__}; make one with {step.__name__}()")
         if not isinstance(step, StepRule) and not callable(step):
             positive(step, f"{name}'s step")
+
+
+def default_share(relaxation: Schedule) -> float:
+    """The default αL: half of the largest that a constant relaxation allows."""
+    return 1.0 if callable(relaxation) else min(1.0, 2 - relaxation)
 
 
 def relaxed(x: Array, target: Array, share: float) -> Array:

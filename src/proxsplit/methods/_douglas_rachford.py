@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._steps.model import Map, Model, Unsuitable
 from .._steps.resolvents import ThreeOperatorMap, TwoOperatorMap
 from .._vectors import Array, combine
-from ._base import Method, State
+from ._base import Method, State, default_share
 from ._parameters import Schedule, number, sequence
 
 
@@ -66,7 +66,7 @@ class DavisYin(Method):
     Parameters
     ----------
     step : float, optional
-        γ, below 2/L. By default 1/L, which must then be known.
+        γ, below 2/L. By default 1/L, or less if λ is above 1; L must then be known.
     relaxation : sequence
         λ, in (0, 2 − γL/2).
 
@@ -92,6 +92,5 @@ class DavisYin(Method):
         return split
 
     def _iterate(self, split: ThreeOperatorMap, x: Array) -> Iterator[State]:
-        return _three_operator_steps(
-            split, x, self.step or split.fixed_step(1.0) or 1.0, self._each("relaxation")
-        )
+        step = self.step or split.fixed_step(default_share(self.relaxation)) or 1.0
+        return _three_operator_steps(split, x, step, self._each("relaxation"))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .._steps.forward_backward import ForwardBackwardMap, Step
 from .._vectors import Array, combine, dot, norm, ratio, squared_norm
-from ._base import Method, State, relaxed
+from ._base import Method, State, default_share, relaxed
 from ._parameters import Schedule, number, sequence
 from ._step_rules import CruzNghia, Search
 
@@ -21,7 +21,7 @@ class ForwardBackward(Method):
     Parameters
     ----------
     step : sequence or line search, optional
-        Below 2/L. By default 1/L, or a `CruzNghia` search if L is unknown.
+        Below 2/L. By default 1/L, less if λ is above 1, or a `CruzNghia` search if L is unknown.
     relaxation : sequence
         λ, in (0, 1]; with a fixed step α, anything below 2 − αL/2.
 
@@ -41,7 +41,7 @@ class ForwardBackward(Method):
     rotation_invariant = True
 
     def _iterate(self, fb: ForwardBackwardMap, x: Array) -> Iterator[State]:
-        rule = self.step or fb.fixed_step(1.0) or CruzNghia()
+        rule = self.step or fb.fixed_step(default_share(self.relaxation)) or CruzNghia()
         for relaxation in self._each("relaxation"):
             if relaxation > 1 and isinstance(rule, Search):
                 raise ValueError(
@@ -76,7 +76,7 @@ class ProjectionContraction(Method):
     array([2.5, 0. ])
     """
 
-    step: Step = CruzNghia()  # noqa: RUF009
+    step: Step = CruzNghia()
     relaxation: Schedule = sequence(1.9, 0, 2)
     rotation_invariant = True
     _step_rules = (CruzNghia,)

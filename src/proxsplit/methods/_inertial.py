@@ -11,6 +11,11 @@ from ._parameters import Schedule, sequence
 from ._step_rules import Backtracking, Hanjing, Search
 
 
+def _ahead(fb: ForwardBackwardMap, x: Array, previous: Array, inertia: float) -> Array:
+    """P(x + inertia (x − previous)), or x if f is not finite there."""
+    return fb._inside(fb.project(combine(1 + inertia, x, -inertia, previous)), otherwise=x)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FISTA(Method):
     """Accelerated forward-backward for f + g with f smooth; without g, Nesterov's method.
@@ -50,7 +55,7 @@ class FISTA(Method):
         previous, t, inertia = x, 1.0, 0.0
         for rho in self._each("rho"):
             if projects:
-                trial = fb.step(fb.project(combine(1 + inertia, x, -inertia, previous)), rule)
+                trial = fb.step(_ahead(fb, x, previous, inertia), rule)
             else:
                 trial = fb.step(x, rule, limit=1 + 1e-6, previous=previous, inertia=inertia)
             if self.restart and inertia and trial.turns_back(x):
@@ -88,7 +93,7 @@ class DoubleForwardBackward(Method):
     array([2.5, 0. ])
     """
 
-    step: Step = Hanjing()  # noqa: RUF009
+    step: Step = Hanjing()
     inertia: Schedule = sequence(fading, 0, 1, "[]")
     rotation_invariant = True
 
@@ -96,6 +101,6 @@ class DoubleForwardBackward(Method):
         y = x
         for inertia in self._each("inertia"):
             trial = fb.step(x, self.step, limit=2)
-            previous, y = y, trial.second
-            x = fb.project(combine(1 + inertia, y, -inertia, previous)) if inertia else y
+            previous, y = y, fb._inside(trial.second, otherwise=trial.point)
+            x = _ahead(fb, y, previous, inertia) if inertia else y
             yield State(x, solution=y, residual=trial.residual, step=trial.step)
