@@ -4,7 +4,7 @@ Compose operators, functions and sets as they stand on paper, and pass the resul
 `explain` tells what that will do. `deblur` restores an image with no tuning.
 """
 
-from . import io, methods, psf
+from . import io, methods, psf, testing
 from ._functions import ProxableFunction, SmoothFunction
 from ._functions.adapters import proxable, smooth
 from ._functions.envelopes import Distance, MoreauEnvelope
@@ -118,5 +118,6 @@ __all__ = [
     "psf",
     "resolvent",
     "smooth",
+    "testing",
     "solve",
 ]

@@ -75,7 +75,7 @@ def _positive_root(p: Array, q: Array) -> Array:
 class KullbackLeibler(_Loss):
     """Σ b log(b/x) − b + x on x ≥ 0: the negative log-likelihood of Poisson counts `b`, from its least.
 
-    `b` may hold zeros. The gradient has no Lipschitz constant.
+    `b` may hold zeros. The gradient has no Lipschitz constant, and `solve` uses the prox instead.
 
     Examples
     --------
@@ -84,11 +84,14 @@ class KullbackLeibler(_Loss):
     """
 
     _real = _coercive = True
+    _smooth = False  # gradient steps do not see the edge of the domain, so methods take the prox
 
     def __init__(self, b: Any) -> None:
         self._counts = b = own_array(b, "b", real=True)
         if b.min() < 0:
-            raise ValueError(f"b must be non-negative, but its smallest value is {b.min():g}; clip it at zero")
+            raise ValueError(
+                f"b must be non-negative, but its smallest value is {b.min():g}; clip it at zero"
+            )
         if b.ndim:
             self._shape, self._dtype = b.shape, b.dtype
 

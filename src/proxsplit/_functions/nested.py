@@ -73,7 +73,8 @@ def nested_prox(f: Function, x: Array, step: float) -> Array:
     if not prox.error < 1e-4:
         warnings.warn(
             f"the prox of {f!r} has no closed form, and its iteration stopped at a relative error of "
-            f"{prox.error:.1e}; the domain may be empty, or solve(step * f + SquaredNorm().shift(x)) may do better",
+            f"{prox.error:.1e}; the domain may be empty, or "
+            "solve(step * f + SquaredNorm().shift(x)) may do better",
             RuntimeWarning,
             stacklevel=2,
         )

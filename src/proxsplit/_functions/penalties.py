@@ -81,9 +81,13 @@ def _group_numbers(groups: Any) -> Array:
         return np.unique(members, return_inverse=True)[1]
     indices = np.concatenate(members, axis=None)
     if len(np.unique(indices)) < len(indices):
-        raise ValueError("the groups overlap; write overlapping groups as a sum of terms L2Norm() @ Mask(keep)")
+        raise ValueError(
+            "the groups overlap; write overlapping groups as a sum of terms L2Norm() @ Mask(keep)"
+        )
     if indices.min() != 0 or indices.max() != len(indices) - 1:
-        raise ValueError("the groups must hold every index from 0 up; put free elements in a group of weight 0")
+        raise ValueError(
+            "the groups must hold every index from 0 up; put free elements in a group of weight 0"
+        )
     return np.repeat(np.arange(len(members)), [m.size for m in members])[np.argsort(indices)]
 
 

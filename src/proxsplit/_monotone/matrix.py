@@ -53,8 +53,8 @@ class MonotoneMatrix(Resolvent, MonotoneOperator):  # type: ignore[misc]
         )
         if depth > bound * (1 + 1e3 * np.finfo(self._dtype).eps):
             raise ValueError(
-                f"M is not monotone: (M + Mᴴ)/2 has an eigenvalue of {bound - depth:.3g} or less, and may have "
-                "no negative one"
+                f"M is not monotone: (M + Mᴴ)/2 has an eigenvalue of {bound - depth:.3g} or less, "
+                "and may have no negative one"
             )
 
     @derived

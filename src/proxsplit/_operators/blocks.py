@@ -102,7 +102,9 @@ class Block(LinearOperator):
 class _Blocked(LinearOperator):
     def __init__(self, operators: Sequence[Any]) -> None:
         if not isinstance(operators, list | tuple):
-            raise TypeError(f"{type(self).__name__} takes a list of operators, not {type(operators).__name__}")
+            raise TypeError(
+                f"{type(self).__name__} takes a list of operators, not {type(operators).__name__}"
+            )
         if not operators:
             raise ValueError(f"{type(self).__name__} needs at least one operator")
         self.parts = tuple(map(adapt, operators))

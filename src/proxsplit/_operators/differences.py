@@ -1,10 +1,12 @@
 """Finite differences: the gradient and the Hessian."""
 
 import math
+from functools import reduce
 from itertools import combinations
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+import scipy.sparse
 
 from .. import _kernels
 from .._checks import as_axes, as_shape, one_of
@@ -12,6 +14,8 @@ from .._immutable import cached
 from .._vectors import Array, Shape, flat
 from .base import LinearOperator
 from .gram import Gram, half_spectrum
+
+_MATRIX_LIMIT = 1 << 17  # beyond this many unknowns, a matrix costs more than any use of it saves
 
 
 class Differences(LinearOperator):
@@ -77,6 +81,23 @@ class Differences(LinearOperator):
             return np.diff(x, axis=axis, append=x.take([-1], axis))
         zero = x.dtype.type(0)
         return -np.diff(np.delete(x, -1, axis), axis=axis, prepend=zero, append=zero)
+
+    def _matrix(self) -> Any:
+        if self.shape[1] > _MATRIX_LIMIT:
+            return None
+
+        def along(n: int, order: int) -> Any:
+            identity, following = scipy.sparse.eye_array(n, format="csr"), np.arange(1, n + 1)
+            D = identity[following % n if self._periodic else np.minimum(following, n - 1)] - identity
+            return (identity, D, -D.T @ D)[order]
+
+        rows = [
+            scale * reduce(scipy.sparse.kron, (along(n, axes.count(a)) for a, n in enumerate(self.in_shape)))
+            for axes, scale in self._components
+        ]
+        matrix = scipy.sparse.csr_array(scipy.sparse.vstack(rows))
+        matrix.eliminate_zeros()
+        return matrix
 
     def _laplacian(self, axis: int) -> Array:
         n = self.in_shape[axis]

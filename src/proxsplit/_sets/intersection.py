@@ -101,7 +101,9 @@ class Intersection(Projector):
         try:
             return LevelSet(lambda u: norm(self._outward(u)), direction)._project(x)
         except (ValueError, RuntimeError) as error:
-            raise ValueError(f"{self!r} is empty, or its sets barely meet: no projection was found") from error
+            raise ValueError(
+                f"{self!r} is empty, or its sets barely meet: no projection was found"
+            ) from error
 
     def _terms(self, shape: Shape) -> list[Term]:
         return self._sum._terms(shape)

@@ -82,7 +82,8 @@ class LevelSet(Projector):
             cut = self._cut(u)
             reach = max(reach, cut.distance)
             if cut.distance <= max(1e-12, 4 * epsilon(x.dtype)) * max(norm(u), reach):
-                return u
+                # From far away, what is small beside the distance may not be beside the result.
+                return self._project(u) if reach > 100 * norm(u) > 1e-12 * reach else u
             normal, length = flat(cut.normal), math.sqrt(cut.squared_length)
             normals = np.vstack([normals, normal / length])
             excesses = np.append(excesses, (normal @ origin - cut.offset) / length)

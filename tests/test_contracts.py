@@ -1,0 +1,419 @@
+"""What every shipped operator, function, set and resolvent promises, in every dtype."""
+
+import importlib
+import pickle
+import pkgutil
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.sparse
+from oracles import DTYPES, assert_close, dense, random
+from scipy.sparse.linalg import aslinearoperator
+
+import proxsplit as ps
+from proxsplit._functions.expressions import as_function
+from proxsplit._functions.quadratic import Zero
+from proxsplit._immutable import Immutable
+from proxsplit._monotone.resolvent import OnArrays
+from proxsplit._operators.blocks import Block
+from proxsplit._operators.expressions import RealInput
+from proxsplit._operators.gram import multiply_in
+from proxsplit._operators.wavelet import Crop
+
+SHAPE = (4, 4)
+_rng = np.random.default_rng(1)
+b, z, weights = random(_rng, SHAPE), random(_rng, SHAPE, complex), _rng.uniform(0.2, 2, SHAPE)
+M, Z = random(_rng, (3, 5)), random(_rng, (3, 5), complex)
+counts, psf = _rng.poisson(1.5, SHAPE), _rng.random((3, 2))
+groups = [[0, 5, 7], [1, 2], [3, 4, 6, *range(8, 16)]]
+D, W, I = ps.Gradient(SHAPE), ps.Wavelet(SHAPE, "db2", levels=1), ps.Identity(SHAPE)
+l1, l2, box, ball = ps.L1Norm(), ps.L2Norm(), ps.Box(-0.5, weights), ps.Ball(1.5)
+
+
+@ps.resolvent
+def clipped(x, step):
+    return x / np.maximum(np.abs(x), 1)
+
+
+@ps.projector
+def constants(x):
+    return np.full_like(x, x.mean())
+
+
+def square(x):
+    return np.vdot(x, x).real
+
+
+def square_prox(x, step):
+    return x / (1 + 2 * step)
+
+
+def double(x):
+    return 2 * x
+
+
+def outside_ball(x):
+    return square(x) - 1
+
+
+OPERATORS = [
+    I,
+    ps.Diagonal(b),
+    ps.Diagonal(z),
+    ps.Mask(b > 0),
+    ps.Matrix(M),
+    ps.Matrix(Z),
+    ps.Matrix(scipy.sparse.csr_array(M)),
+    *(ps.Convolution(psf, (4, 5), boundary=k) for k in ("reflect", "periodic", "zero", "nearest", "valid")),
+    W,
+    ps.Wavelet((5, 3), "bior2.2", levels=1),
+    ps.UndecimatedWavelet((5, 3), "db2", levels=2),
+    ps.UndecimatedWavelet((4, 5), "bior2.2", levels=2),
+    ps.UndecimatedWavelet((2, 7), axes=1),
+    D,
+    ps.Gradient((3, 1, 4), boundary="periodic"),
+    ps.Hessian((3, 4)),
+    ps.Hessian((2, 3, 4), boundary="periodic", axes=(1, 2)),
+    ps.FFT(SHAPE),
+    ps.DCT(SHAPE),
+    ps.VStack([I, W]),
+    ps.VStack([I, D]),
+    ps.VStack([M, Z]),
+    ps.HStack([I, D.H]),
+    ps.HStack([M, Z[:, :2]]),
+    ps.BlockDiagonal([M, D]),
+    ps.BlockDiagonal([I, ps.FFT(SHAPE)]),
+    ps.BlockDiagonal([2 * I, ps.Diagonal([1, 2])]),
+    Block(ps.Blocks([2, (2, 3), 1]), 1),
+    Crop(SHAPE, (3, 2)),
+    np.float64(0.5) * D.H,
+    2j * W,
+    D @ W.H,
+    ps.Mask(b > 0) @ ps.FFT(SHAPE),
+    D.H @ D - I,
+    ps.linear_operator(double, double, 3, 3),
+    ps.as_operator(aslinearoperator(Z)),
+]
+
+SETS = [
+    box,
+    ps.NonNegative(),
+    ps.Reals(),
+    ps.Point(b),
+    ball,
+    ps.Ball(1, z),
+    ps.L1Ball(2),
+    ps.HalfSpace(b, -1),
+    ps.HalfSpace(z, 0),
+    ps.Hyperplane(b, 2),
+    ps.Hyperplane(z, 0),
+    ps.Simplex(2),
+    ps.AffineSet(M, M[:, 0]),
+    ps.AffineSet(np.vstack([Z, Z]), np.tile(Z[:, 0], 2)),
+    ps.AffineSet(D, D @ b),
+    ps.AffineSet(ps.Mask(b > 0), np.maximum(b, 0)),
+    ps.SecondOrderCone(),
+    ps.PSDCone(),
+    ps.Intersection(ps.NonNegative(), ball),
+    ps.Intersection(ps.HalfSpace(b, 1), ps.Hyperplane(weights, 1)),
+    ps.LevelSet(outside_ball, double),
+    ball.shift(b),
+    constants,
+    ball @ (2 * W),
+    box @ ps.Diagonal(b),
+    ps.SeparableSum([ball, ps.Simplex()], blocks=[2, 3]),
+    box + ps.NonNegative(),
+    box + ps.Hyperplane(b, 1),
+    ps.NonNegative() + ps.HalfSpace(b, -1),
+    ps.Box(0, 0.2) + ps.Simplex(),
+    ps.PSDCone() + ball,
+    ps.NonNegative() + ps.L1Ball(1),
+]
+
+FUNCTIONS = [
+    *SETS,
+    l1,
+    ps.L1Norm(weights * (b > 0)),
+    l2,
+    ps.L21Norm(),
+    ps.LinfNorm(),
+    ps.NuclearNorm(),
+    ps.GroupNorm(groups, [1, 0.5, 2]),
+    ps.ElasticNet(0.5, 2),
+    ps.TotalVariation(),
+    ps.SquaredNorm(),
+    ps.Linear(b),
+    Zero(),
+    ps.Quadratic(M @ M.T),
+    ps.Quadratic(Z.conj().T @ Z),
+    ps.Quadratic(D.H @ D + I),
+    ps.LeastSquares(M, M[:, 0]),
+    ps.LeastSquares(Z, Z[:, 0]),
+    ps.LeastSquares(D, D @ b),
+    ps.LeastSquares(W, b),
+    ps.Huber(0.7),
+    ps.KullbackLeibler(counts),
+    ps.Logistic(b > 0),
+    ps.MoreauEnvelope(l1, 0.5),
+    ps.MoreauEnvelope(ps.Simplex(), 2),
+    ps.Distance(box),
+    ps.Distance(ps.Ball(1, b)),
+    ps.SeparableSum([l1, ps.Huber(1), box, ps.SquaredNorm()], blocks=[2, 3, SHAPE, 1]),
+    ps.SeparableSum([ps.Huber(1), ps.SquaredNorm()] * 2),
+    ps.proxable(square, square_prox),
+    ps.smooth(square, double, 2),
+    np.float64(0.5) * l1,
+    0 * l1,
+    l2.shift(z),
+    ps.Huber(1).shift(b),
+    l1 @ W,
+    l1 @ ps.FFT(SHAPE),
+    l1 @ ps.Diagonal(b * (b > -1)),
+    l2 @ ps.UndecimatedWavelet(SHAPE, levels=1).H,
+    l1 @ M,
+    ps.Logistic([1, -1, 1]) @ M,
+    l1.conjugate(),
+    ps.Huber(1).conjugate(),
+    ps.Simplex().conjugate(),
+    ps.KullbackLeibler(counts + 1).conjugate(),
+    l1 + 2 * l1,
+    l1 + ps.L1Norm(weights),
+    l1 + box,
+    0.5 * l1 + ps.NonNegative(),
+    l1 + ps.Box(1, None),
+    l1 + l2,
+    l1 + ps.L21Norm() + ps.NonNegative(),
+    ps.L1Norm(weights) + ps.GroupNorm(groups),
+    ps.L1Norm(weights) + ps.LinfNorm(),
+    ps.L1Norm(weights) + ps.L1Ball(2),
+    ps.L1Norm(weights) + ps.Simplex(),
+    ps.NuclearNorm() + ball,
+    l1 @ W + l2,
+    ps.Huber(1) + box,
+    l2 + ps.SquaredNorm().shift(b) + ps.Linear(weights),
+    box + ps.Linear(b),
+    ps.SeparableSum([l1, l2] * 2) + ps.SeparableSum([ps.NonNegative(), l1] * 2),
+    l1.shift(b) + l2,
+]
+
+RESOLVENTS = [
+    clipped,
+    2 * clipped,
+    clipped.shift(b),
+    clipped.inverse(),
+    clipped.yosida(0.5),
+    l1.inverse(),
+    as_function(clipped),
+    ps.SeparableSum([clipped, l1], blocks=[2, 3]),
+    ps.MonotoneMatrix([[1, -2], [2, 0]], [1, 2]),
+    ps.MonotoneMatrix(scipy.sparse.csr_array(M.T @ M)),
+]
+
+
+def each(objects):
+    return pytest.mark.parametrize("f", objects, ids=repr)
+
+
+def shape_of(f):
+    return f._shape or SHAPE
+
+
+def points(f, rng, dtypes=DTYPES, scale=1):
+    """One point for each dtype that `f` takes, as its hooks get them."""
+    return [
+        f._argument(scale * random(rng, shape_of(f), d)) for d in dtypes if not (f._real and d in DTYPES[2:])
+    ]
+
+
+def rough(f):
+    """The relative accuracy of a prox in double precision."""
+    return 1e-10 if getattr(f, "_exact", True) else 1e-5
+
+
+def check_call(call, x, dtype):
+    """Precision, aliasing, `out` and memory layouts."""
+    before = x.copy()
+    y = call(x)
+    assert y.dtype == dtype and y.flags.writeable and not np.shares_memory(x, y)
+    expected = y.copy()
+    y *= 0
+    frozen = x.copy()
+    frozen.flags.writeable = False
+    for twin in (frozen, np.asfortranarray(x), x[::-1].copy()[::-1], x.astype(x.dtype.newbyteorder())):
+        assert_close(call(twin), expected)
+    for out in (np.empty_like(y), np.empty((*y.shape, 2), dtype)[..., 0]):
+        assert call(x, out=out) is out
+        assert_close(out, expected)
+    np.testing.assert_array_equal(x, before)
+    if (x.shape, x.dtype) == (y.shape, y.dtype):
+        assert call(before, out=before) is before
+        assert_close(before, expected)
+    with pytest.raises(ValueError, match="NaN"):
+        call(np.full_like(x, np.nan))
+    return expected
+
+
+def descendants(cls):
+    return {cls}.union(*map(descendants, cls.__subclasses__()))
+
+
+def reachable(value):
+    """The classes of an object and of its parts."""
+    if isinstance(value, tuple | list):
+        return set().union(*map(reachable, value))
+    if not isinstance(value, Immutable):
+        return set()
+    closed = [value._closed_form()] if hasattr(value, "_closed_form") else []
+    return {type(value)} | reachable([*value.__getstate__().values(), *closed])
+
+
+def test_the_suite_holds_every_shipped_class():
+    packages = tuple(f"proxsplit.{name}." for name in ("_operators", "_functions", "_sets", "_monotone"))
+    for module in pkgutil.walk_packages(ps.__path__, "proxsplit."):
+        if module.name.startswith(packages):
+            importlib.import_module(module.name)
+    shipped = {
+        cls
+        for cls in descendants(ps.LinearOperator) | descendants(OnArrays)
+        if cls.__module__.startswith(packages) or getattr(ps, cls.__name__, None) is cls
+        if not issubclass(cls, ps._problems.Problem)
+    }
+    held = reachable([OPERATORS, FUNCTIONS, RESOLVENTS])
+    bases = {base for cls in held for base in cls.__mro__[1:]}
+    # One is linear over the reals only, and is tested below; the other wraps a C pointer.
+    apart = {RealInput, ps._monotone.adapters._Compiled}
+    assert shipped - held - bases - apart == set()
+
+
+def test_real_input_is_an_isometry_whose_adjoint_takes_the_real_part():
+    A = RealInput(SHAPE)
+    assert (A @ b.astype("f")).dtype == np.complex64
+    assert np.vdot(A @ b, z).real == pytest.approx(np.vdot(b, A.H @ z))
+
+
+@each(OPERATORS)
+def test_operator_calls(f, rng):
+    matrix = dense(f)
+    for A, entries in ((f, matrix), (f.H, matrix.conj().T)):
+        for dtype in DTYPES:
+            x = random(rng, A.in_shape, dtype)
+            y = check_call(A.apply, x, np.result_type(x, np.complex64) if A._is_complex() else dtype)
+            assert_close(y, (entries @ x.ravel()).reshape(A.out_shape))
+            assert_close(pickle.loads(pickle.dumps(A)) @ x, y)
+    for dtype in DTYPES:
+        ps.testing.check_adjoint(f, dtype=dtype)
+
+
+@each(OPERATORS)
+def test_operator_structure_is_true(f, rng):
+    for A in (f, f.H):
+        matrix = dense(A)
+        assert A._is_complex() == (matrix.dtype.kind == "c")
+        largest = np.linalg.norm(matrix, 2)
+        assert A.norm() == pytest.approx(largest, rel=1e-8)
+        assert largest * (1 - 1e-12) <= A._norm_bound() <= 1.5 * largest
+        if (given := A._matrix()) is not None:
+            assert_close(given @ np.eye(matrix.shape[1]), matrix)
+        if tightness := A._cotightness():
+            assert_close(matrix @ matrix.conj().T, tightness * np.eye(len(matrix)))
+        if gram := A._gram():
+            for dtype in (complex,) if A._is_complex() else (float, complex):
+                x = random(rng, A.in_shape, dtype)
+                assert_close(multiply_in(gram.basis, gram.eigenvalues(dtype is float), x), A.H @ (A @ x))
+
+
+@each(OPERATORS + FUNCTIONS + RESOLVENTS)
+def test_objects_are_immutable_and_read_well(f):
+    assert " at 0x" not in repr(f) and repr(pickle.loads(pickle.dumps(f))) == repr(f)
+    for name, value in f.__getstate__().items():
+        with pytest.raises(AttributeError, match="immutable"):
+            setattr(f, name, value)
+
+
+@each([f for f in FUNCTIONS + RESOLVENTS if getattr(f, "_proxable", True)])
+def test_resolvent_calls(f, rng):
+    twin = pickle.loads(pickle.dumps(f))
+    for x in points(f, rng, DTYPES if getattr(f, "_exact", True) else DTYPES[:1]):
+        y = check_call(lambda x, **out: f.resolve(x, np.float64(0.7), **out), x, x.dtype)
+        assert_close(twin.resolve(x, 0.7), y)
+        exact = f.resolve(x.astype(np.result_type(x, float)), 0.7)
+        assert np.abs(y - exact).max() <= max(2e-5, 300 * rough(f)) * np.abs(x).max()
+        if x.dtype.kind != "c" and (kernel := f._kernel(x.shape, x.dtype)) is not None:
+            ps._kernels.apply_prox(out := np.empty(x.size, x.dtype), kernel, x.ravel(), 0.7)
+            assert_close(out, y.ravel())
+    assert f.resolve(np.ones(shape_of(f), np.uint8)).dtype in (np.float64, np.complex128)
+    with ThreadPoolExecutor(4) as pool:
+        steps = [0.3, 0.7, 2.0, 0.7]
+        for step, result in zip(steps, pool.map(lambda step: twin.resolve(x, step), steps), strict=True):
+            assert_close(result, f.resolve(x, step))
+
+
+@each([f for f in FUNCTIONS + RESOLVENTS if getattr(f, "_proxable", True)])
+def test_resolvents_are_optimal_and_firmly_nonexpansive(f, rng):
+    exact = getattr(f, "_exact", True)
+    for x in points(f, rng, [float, np.complex128] if exact else [float]):
+        ps.testing.check_firmly_nonexpansive(f, x.shape, dtype=x.dtype, trials=6 if exact else 1)
+        if getattr(f, "_valued", False):
+            check = ps.testing.check_projection if f._indicator else ps.testing.check_prox
+            check(f, x.shape, dtype=x.dtype, trials=6 if exact else 1)
+
+
+@each(SETS)
+def test_sets_contain_their_projections(f, rng):
+    for scale in (1e-3, 1, 1e3, 1e6):
+        for x in points(f, rng, scale=scale):
+            p = f.prox(x)
+            assert f(p) == 0, (scale, x.dtype)
+            assert not isinstance(f, ps.Projector) or f.contains(p)
+            assert np.linalg.norm(p - x) <= 1e-2 * np.linalg.norm(x) or f(x) == np.inf
+
+
+@each([f for f in FUNCTIONS if f._smooth])
+def test_gradients(f, rng):
+    for x in points(f, rng):
+        check_call(f.gradient, x, x.dtype)
+        ps.testing.check_gradient(f, x.shape, dtype=x.dtype, trials=3)
+        if f._quadratic:
+            assert_close(
+                f.gradient(x) + f.gradient(-x / 2) + f.gradient(-x / 2) + 1, 3 * f.gradient(0 * x) + 1, 2000
+            )
+
+
+@each([f for f in FUNCTIONS if f._proxable])
+def test_traits_are_true(f, rng):
+    for x in points(f, rng, [float, np.complex128]):
+        p = f.prox(x, 0.7)
+        assert np.isfinite(f(p))
+        terms = [term.whole for term in f._terms(x.shape)]
+        assert sum(g(p) for g in terms) == pytest.approx(f(p), abs=1e-12)
+        assert np.abs(f._conjugate_prox(x / 0.7, 1 / 0.7) * 0.7 + p - x).max() < 100 * rough(f)
+        assert np.abs(f.prox(p, 0) - p).max() < 100 * rough(f)
+        if f._indicator:
+            assert f(x) in (0, np.inf)
+        if f._homogeneous:
+            assert f(3 * p) == pytest.approx(3 * f(p), abs=1e-12)
+            assert np.abs(f.prox(3 * x, 2.1) - 3 * p).max() < 100 * rough(f)
+        if form := f._isotropic():
+            assert_close(f.gradient(x), form[0] * x + form[1])
+    for x in points(f, rng) if f._separable else ():
+        steps = rng.choice([0.5, 2], x.shape).astype(x.real.dtype)
+        for prox in (f._prox, f._conjugate_prox):
+            assert prox(x, steps).dtype == x.dtype
+            assert_close(prox(x, steps), np.where(steps == 2, prox(x, 2.0), prox(x, 0.5)))
+
+
+@each([f for f in FUNCTIONS if f._has_conjugate])
+def test_conjugates_meet_fenchel_young(f, rng):
+    conjugate = f.conjugate()
+    for scale in (0.3, 3):
+        for x in points(f, rng, scale=scale):
+            p, y = f.prox(x), conjugate.prox(x)
+            assert y.dtype == x.dtype
+            slack = float(200 * np.finfo(x.dtype).eps * (1 + square(x)))
+            assert f(p) + conjugate(y) == pytest.approx(np.vdot(p, y).real, abs=slack)
+            assert f(p) + conjugate(x) >= np.vdot(p, x).real - slack
+            share = f._dual_scale(x)
+            assert 0 <= share <= 1
+            assert share > 0 or not f._coercive
+            assert not share or np.isfinite(conjugate(share * x))
