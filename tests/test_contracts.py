@@ -117,6 +117,7 @@ SETS = [
     ps.PSDCone(),
     ps.Intersection(ps.NonNegative(), ball),
     ps.Intersection(ps.HalfSpace(b, 1), ps.Hyperplane(weights, 1)),
+    ps.Intersection(ball, ps.Box(-0.3, 1)),
     ps.LevelSet(outside_ball, double),
     ball.shift(b),
     constants,

@@ -61,6 +61,14 @@ def test_a_point_on_the_normal_projects_to_the_origin():
         assert C.contains(C.project([0.3, 2.1]))
 
 
+def test_iterative_projections_from_far_away(rng):
+    x = 1e6 * random(rng, 8)
+    sphere = ps.LevelSet(lambda u: u @ u - 1, lambda u: 2 * u)
+    np.testing.assert_allclose(sphere.project(x), x / np.linalg.norm(x), atol=1e-5)
+    lens = ps.Intersection(ps.Ball(5, [3, 0]), ps.Ball(5, [-3, 0]))
+    np.testing.assert_allclose(lens.project([1e5, 1e6]), [0, 4], atol=1e-7)
+
+
 def test_large_problems_are_solved_iteratively(rng):
     A = scipy.sparse.diags_array([3.0, 1.0], offsets=[0, 7], shape=(2000, 2500))
     x, b = random(rng, 2500), random(rng, 2000)

@@ -1,7 +1,7 @@
 """Intersections of sets."""
 
-import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -12,10 +12,9 @@ from .._functions.sums import Sum
 from .._functions.terms import Term
 from .._vectors import Array, Shape, distance, norm
 from .base import Projector
-from .level import LevelSet
+from .staged import in_stages
 
-_ROUNDS, _SWEEPS = 40, 500
-_CUTTING_LIMIT = 200  # the most unknowns for which cutting planes take over
+_SWEEPS = 500
 
 
 class Intersection(Projector):
@@ -71,39 +70,31 @@ class Intersection(Projector):
                 path += distance(x, before)
             yield x, path
 
-    def _nearest(self, x: Array) -> Array:
-        sweeps, floor, u = self._sweeps(x), 1e-14 * norm(x), x
-        for _ in range(_ROUNDS):
-            for u, path in islice(sweeps, _SWEEPS):
-                if path <= max(1e-12 * norm(u), floor):
-                    return u
-            self._check_meeting(u)
-            if x.size <= _CUTTING_LIMIT:  # Dykstra crawls from far away, and where the sets barely meet
-                return self._by_cuts(x)
-        raise ValueError(
-            f"the projection on {self!r} did not settle: the intersection is empty, or the sets barely "
-            "meet; try solve(SquaredNorm().shift(x) + the sets)"
-        )
+    def _dykstra(self, x: Array, sweeps: int = _SWEEPS) -> Array | None:
+        floor = 1e-14 * norm(x)
+        settled = (u for u, path in islice(self._sweeps(x), sweeps) if path <= max(1e-12 * norm(u), floor))
+        return next(settled, None)
 
-    def _check_meeting(self, x: Array) -> None:
-        """Plain alternating projections can only run in a closed loop if there is no common point."""
-        for _ in range(_SWEEPS // 5):
+    def _nearest(self, x: Array) -> Array:
+        u = self._dykstra(x)
+        if u is None:  # Dykstra's iteration crawls from far away, and where the sets meet at a small angle
+            u = in_stages(partial(self._dykstra, sweeps=10 * _SWEEPS), x, self._meeting_point(x), 1e-10)
+        if u is None:
+            raise ValueError(
+                f"the projection on {self!r} did not settle: the intersection is empty, or the sets barely "
+                "meet; try solve(SquaredNorm().shift(x) + the sets)"
+            )
+        return u
+
+    def _meeting_point(self, x: Array) -> Array:
+        """By plain alternating projections, which can only run in a closed loop if there is none."""
+        for _ in range(_SWEEPS):
             start, (x, path) = x, next(self._sweeps(x))
             if path <= 1e-7 * norm(x):
-                return
+                break
             if distance(x, start) <= 1e-8 * path:
                 raise ValueError(f"{self!r} is empty: its sets stay about {path / 2:.3g} apart")
-
-    def _by_cuts(self, x: Array) -> Array:
-        def direction(u: Array) -> Array:
-            return (outward := self._outward(u)) / (norm(outward) or math.inf)
-
-        try:
-            return LevelSet(lambda u: norm(self._outward(u)), direction)._project(x)
-        except (ValueError, RuntimeError) as error:
-            raise ValueError(
-                f"{self!r} is empty, or its sets barely meet: no projection was found"
-            ) from error
+        return x
 
     def _terms(self, shape: Shape) -> list[Term]:
         return self._sum._terms(shape)

@@ -11,8 +11,9 @@ from .. import _kernels
 from .._checks import call_user, check_callable, user_value
 from .._immutable import show
 from .._monotone.resolvent import empty_kernel
-from .._vectors import Array, dot, epsilon, flat, norm, ratio, squared_norm
+from .._vectors import Array, dot, flat, norm, ratio, squared_norm
 from .base import Projector
+from .staged import in_stages
 
 _MAX_CUTS = 5000
 
@@ -75,15 +76,30 @@ class LevelSet(Projector):
         return self._cut(x).distance <= tol * norm(x)
 
     def _project(self, x: Array) -> Array:
+        start = x.astype(np.result_type(x, float))
+        u = self._by_cuts(start)
+        if u is None:  # cuts zigzag around a curved set that is small beside its distance
+            u = start
+            for _ in range(100):
+                u = self._cut(u)._project(u)
+            u = in_stages(self._by_cuts, start, u, 1e-6)
+        if u is None:
+            raise RuntimeError(
+                f"the projection on {self!r} did not settle; give the set a projector of its own, or use "
+                "a method of the CQ family, which needs no projection"
+            )
+        return u.astype(x.dtype, copy=False)
+
+    def _by_cuts(self, x: Array) -> Array | None:
         """Project on the cuts that are active so far, and cut again at the result."""
         origin, u, reach = flat(x).astype(float), x, 0.0
         normals, excesses = np.empty((0, len(origin))), np.empty(0)
-        for _ in range(_MAX_CUTS):
+        for _ in range(min(_MAX_CUTS, 200 + 20 * len(origin))):
             cut = self._cut(u)
             reach = max(reach, cut.distance)
-            if cut.distance <= max(1e-12, 4 * epsilon(x.dtype)) * max(norm(u), reach):
+            if cut.distance <= 1e-12 * max(norm(u), reach):
                 # From far away, what is small beside the distance may not be beside the result.
-                return self._project(u) if reach > 100 * norm(u) > 1e-12 * reach else u
+                return self._by_cuts(u) if reach > 100 * norm(u) > 1e-12 * reach else u
             normal, length = flat(cut.normal), math.sqrt(cut.squared_length)
             normals = np.vstack([normals, normal / length])
             excesses = np.append(excesses, (normal @ origin - cut.offset) / length)
@@ -100,10 +116,7 @@ class LevelSet(Projector):
             move = reach / slack * (weights @ normals)
             u = (origin - move).astype(flat(x).dtype).view(x.dtype).reshape(x.shape)
             normals, excesses = normals[weights > 0], excesses[weights > 0]
-        raise RuntimeError(
-            f"the projection on {self!r} did not settle in {_MAX_CUTS} cuts; give the set a projector of "
-            "its own, or use a method of the CQ family, which needs no projection"
-        )
+        return None
 
     def __repr__(self) -> str:
         return f"LevelSet({', '.join(map(show, self._functions))})"
