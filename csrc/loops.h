@@ -16,9 +16,8 @@ typedef struct {
 } ps_haar;
 
 /* One pass of separable deblurring: y = a x + b other, where a + b is 1 or 0, and
- * g = (V (x) H) y - target. With `shrink`,
- * out = shrink(y - step g), and the sums are |y - out|², |g|², |out|² and <y - out, out - x>.
- * Without it, out = g, and the sums are |y|², |g|² and <y, g>.
+ * g = (V (x) H) y - target. Without `shrink`, out = g. With it, out = shrink(y - step g), and the
+ * sums are |y - out|², |g|², |out|² and <y - out, out - x>.
  *
  * V and H are banded, with indices that wrap around. Entry (i, i + k - radius) stands at
  * table[k][i], and the rows of a table end in PS_TABLE_PADDING zeros. All but `edge` columns at
@@ -51,7 +50,7 @@ typedef struct {
  * u = carry (s - z), and penalty (z - u) is sent back through the adjoint of K. The sums are
  * |Kx - z|², |z - previous z|², |z|² and |s - z|². */
 typedef struct {
-    double relaxation, threshold, knee, carry, penalty;
+    double relaxation, threshold, carry, penalty;
 } ps_split;
 
 typedef struct {

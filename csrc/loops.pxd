@@ -42,7 +42,7 @@ cdef extern from "loops.h" nogil:
         double scale[6]
 
     ctypedef struct ps_split:
-        double relaxation, threshold, knee, carry, penalty
+        double relaxation, threshold, carry, penalty
 
     ctypedef struct ps_loops:
         int (*all_finite)(const void *, int64_t) noexcept nogil

@@ -1,6 +1,6 @@
-# Projections on half-spaces and balls. An output may be its input.
+# The soft threshold, and projections on half-spaces and balls. An output may be its input.
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memmove
@@ -129,6 +129,15 @@ cdef int onto_l1_ball(real *out, const real *x, Py_ssize_t n, double radius) noe
         if tally[0] > radius * (1 + 16 * epsilon(x)):
             loops(x).combine(out, radius / tally[0], out, 0, NULL, 0, NULL, n)
     return 0
+
+
+def soft_threshold(real[::1] out not None, const real[::1] x not None, double threshold,
+                   const real[::1] weights):
+    cdef Py_ssize_t n = out.shape[0]
+    cdef const real *p = start(x, n)
+    cdef const real *w = start(weights, n)
+    with nogil:
+        loops(p).soft_threshold(&out[0], p, threshold, w, n)
 
 
 def project_half_space(real[::1] out not None, const real[::1] x not None, const real[::1] normal not None,

@@ -45,7 +45,7 @@ def add_adjoint_differences(Stencils K not None, real[::1] out not None, const r
 
 cdef ps_split split_parameters(tuple update) except *:
     cdef ps_split split
-    split.relaxation, split.threshold, split.knee, split.carry, split.penalty = update
+    split.relaxation, split.threshold, split.carry, split.penalty = update
     return split
 
 

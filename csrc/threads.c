@@ -91,7 +91,8 @@ static double now(void)
 static uint64_t await_batch(uint64_t seen)
 {
     for (const double start = now(); pool.serial == seen && now() - start < SPIN_SECONDS;)
-        relax();
+        for (int k = 0; k < 64 && pool.serial == seen; k++)
+            relax(); /* seldom reading the clock, which would slow a sibling hyperthread */
     if (pool.serial == seen) {
         pthread_mutex_lock(&pool.mutex);
         pool.asleep++;

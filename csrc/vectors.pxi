@@ -1,51 +1,112 @@
-# Element-wise maps and reductions. An output may be one of the inputs.
+# Arithmetic on whole arrays of any shape, where a complex array counts as a real one of twice the length.
+#
+# Methods call these many times a step, so they read the buffers directly, with no Python in between.
+
+from cpython.buffer cimport (PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release,
+                             PyObject_GetBuffer)
+from libc.math cimport sqrt
+from libc.string cimport strcmp
+
+cdef object empty_like = np.empty_like
 
 
-def all_finite(const real[::1] x not None):
-    cdef const real *p = start(x, x.shape[0])
+@cython.final
+@cython.freelist(8)
+cdef class Reals:
+    """The data of a floating-point array, or of a C-contiguous copy if it is laid out otherwise."""
+
+    cdef Py_buffer view
+    cdef Py_ssize_t size
+    cdef const ps_loops *loops
+
+    def __dealloc__(self):
+        PyBuffer_Release(&self.view)
+
+
+cdef Reals reals(array):
+    cdef Reals x = Reals.__new__(Reals)
+    cdef const char *code
+    PyObject_GetBuffer(array, &x.view, PyBUF_STRIDES | PyBUF_FORMAT)
+    if not PyBuffer_IsContiguous(&x.view, b"C"):
+        return reals(np.ascontiguousarray(array))
+    code = x.view.format + (x.view.format[0] == b"Z")
+    if strcmp(code, b"f") and strcmp(code, b"d"):
+        return reals(np.array(array, complex if np.iscomplexobj(array) else float))
+    itemsize = sizeof(float) if code[0] == b"f" else sizeof(double)
+    x.size, x.loops = x.view.len // itemsize, ps_loops_for(itemsize)
+    return x
+
+
+cdef inline bint alike(Reals x, Reals y) noexcept:
+    return y is None or strcmp(x.view.format, y.view.format) == 0
+
+
+cdef inline void *data(Reals x, Reals like) except? NULL:
+    if x is None:
+        return NULL
+    require(x.size == like.size)
+    return x.view.buf
+
+
+cdef list promoted(arrays):
+    dtype = np.result_type(*[array for array in arrays if array is not None], 1.0)
+    return [None if array is None else np.array(array, dtype) for array in arrays]
+
+
+def all_finite(array):
+    cdef Reals x = reals(array.T if array.flags.f_contiguous else array)
     cdef bint finite
     with nogil:
-        finite = loops(p).all_finite(p, x.shape[0])
+        finite = x.loops.all_finite(x.view.buf, x.size)
     return finite
 
 
-def dot(const real[::1] x not None, const real[::1] y not None):
-    cdef Py_ssize_t n = x.shape[0]
-    cdef const real *p = start(x, n)
-    cdef const real *q = start(y, n)
+cpdef double dot(first, second) except? -1:
+    """The real part of the inner product."""
+    cdef Reals x = reals(first), y = x if second is first else reals(second)
+    if not alike(x, y):
+        first, second = promoted((first, second))
+        return dot(first, second)
+    cdef const void *other = data(y, x)
+    with nogil:
+        return x.loops.dot(x.view.buf, other, x.size)
+
+
+def squared_norm(x):
+    return dot(x, x)
+
+
+def norm(x):
+    return sqrt(dot(x, x))
+
+
+def distance(first, second):
+    cdef Reals x = reals(first), y = reals(second)
     cdef double total
+    if not alike(x, y):
+        return distance(*promoted((first, second)))
+    cdef const void *other = data(y, x)
     with nogil:
-        total = loops(p).dot(p, q, n)
-    return total
+        total = x.loops.squared_distance(x.view.buf, other, x.size)
+    return sqrt(total)
 
 
-def squared_distance(const real[::1] x not None, const real[::1] y):
-    """|x - y|², or |x|² if y is None."""
-    cdef Py_ssize_t n = x.shape[0]
-    cdef const real *p = start(x, n)
-    cdef const real *q = start(y, n)
-    cdef double total
+def combine(double a, first, double b=0, second=None, double c=0, third=None, *, out=None):
+    """a first + b second + c third, in one pass. `out` is C-contiguous, and may be one of the inputs."""
+    cdef Reals x = reals(first)
+    cdef Reals y = None if second is None else reals(second)
+    cdef Reals z = None if third is None else reals(third)
+    if not (alike(x, y) and alike(x, z)):
+        first, second, third = promoted((first, second, third))
+        return combine(a, first, b, second, c, third, out=out)
+    if out is None:
+        out = empty_like(<object>x.view.obj)
+    cdef Reals result = reals(out)
+    require(<object>result.view.obj is out and not result.view.readonly and alike(x, result))
+    require(y is not None or z is None)
+    cdef void *target = data(result, x)
+    cdef const void *p = data(y, x)
+    cdef const void *q = data(z, x)
     with nogil:
-        total = loops(p).squared_distance(p, q, n)
-    return total
-
-
-def combine(real[::1] out not None, double a, const real[::1] x not None, double b, const real[::1] y,
-            double c, const real[::1] z):
-    """out = a x + b y + c z, where z, or y and z, may be None."""
-    cdef Py_ssize_t n = out.shape[0]
-    cdef const real *p = start(x, n)
-    cdef const real *q = start(y, n)
-    cdef const real *r = start(z, n)
-    require(q != NULL or r == NULL)
-    with nogil:
-        loops(p).combine(&out[0], a, p, b, q, c, r, n)
-
-
-def soft_threshold(real[::1] out not None, const real[::1] x not None, double threshold,
-                   const real[::1] weights):
-    cdef Py_ssize_t n = out.shape[0]
-    cdef const real *p = start(x, n)
-    cdef const real *w = start(weights, n)
-    with nogil:
-        loops(p).soft_threshold(&out[0], p, threshold, w, n)
+        x.loops.combine(target, a, x.view.buf, b, p, c, q, x.size)
+    return out

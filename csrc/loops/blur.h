@@ -13,6 +13,25 @@ typedef struct {
     int64_t band, ring_rows, stride, strips, tile_rows;
 } blur_job;
 
+/* Four rows in each of two arrays, which a filter fetches into the cache for a later stage, so that
+ * memory works while it computes. */
+typedef struct {
+    const real *rows[2];
+    int64_t pitch;
+} upcoming;
+
+static inline upcoming rows_of(const ps_blur_pass *p, const void *first, const void *second, int64_t row, int64_t left)
+{
+    const int64_t offset = most(0, least(row, p->rows - BLUR_ROWS)) * p->columns + left;
+    return (upcoming){{(const real *)first + offset, (const real *)second + offset}, p->rows < BLUR_ROWS ? 0 : p->columns};
+}
+
+static inline void fetch(const upcoming *next, int64_t j)
+{
+    UNROLL for (int k = 0; k < 2 * BLUR_ROWS; k++)
+        __builtin_prefetch(next->rows[k % 2] + k / 2 * next->pitch + j, 0, 2);
+}
+
 /* `count` values of y, from column `left` of a row on, wrapping around. */
 static void extrapolate_row(const ps_blur_pass *p, real *y, int64_t row, int64_t left, int64_t count)
 {
@@ -33,7 +52,7 @@ static void extrapolate_row(const ps_blur_pass *p, real *y, int64_t row, int64_t
 
 /* Rows top to top + 3 of V y. rows[k] is row top + k - radius of y, read once for all four. */
 static void filter_down(const ps_blur_pass *p, int64_t top, real *const *rows, int64_t width, real *taps,
-                        real *out, int64_t stride)
+                        real *out, int64_t stride, upcoming next)
 {
     const int64_t length = 2 * p->row_radius + 1, depth = length + BLUR_ROWS - 1;
     const real *table = (const real *)p->vertical + top;
@@ -43,6 +62,7 @@ static void filter_down(const ps_blur_pass *p, int64_t top, real *const *rows, i
 
     for (int64_t j = 0; j < width; j += BLUR_BLOCK) {
         vec sums[BLUR_ROWS][2] = {0};
+        fetch(&next, j);
         for (int64_t k = 0; k < depth; k++) {
             const vec first = load(rows[k] + j), second = load(rows[k] + j + LANES);
             UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
@@ -58,7 +78,8 @@ static void filter_down(const ps_blur_pass *p, int64_t top, real *const *rows, i
 }
 
 /* H applied to four rows, in place: the result for column left + j replaces the value at j. */
-static void filter_across(const ps_blur_pass *p, int64_t left, int64_t width, real *rows, int64_t stride)
+static void filter_across(const ps_blur_pass *p, int64_t left, int64_t width, real *rows, int64_t stride,
+                          upcoming next)
 {
     const int64_t length = 2 * p->column_radius + 1, pitch = p->columns + PS_TABLE_PADDING;
     real inner[length];
@@ -67,6 +88,7 @@ static void filter_across(const ps_blur_pass *p, int64_t left, int64_t width, re
 
     for (int64_t j = 0; j < width; j += BLUR_BLOCK) {
         vec sums[BLUR_ROWS][2] = {0};
+        fetch(&next, j);
         if (left + j >= p->edge && left + j + BLUR_BLOCK <= p->columns - p->edge) {
             for (int64_t k = 0; k < length; k++) {
                 UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
@@ -94,48 +116,40 @@ static void filter_across(const ps_blur_pass *p, int64_t left, int64_t width, re
 static void descend_row(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, real *g, double *sums)
 {
     const real step = p->step, *target = (const real *)p->target + offset;
-    real gradient = 0;
-    SIMD_SUM(gradient) for (int64_t j = 0; j < width; j++) {
-        const real d = g[j] - target[j];
+    vec gradient = {0};
+    EACH_VECTOR(0, width, {
+        const vec d = GET(g) - GET(target);
         gradient += d * d;
-        g[j] = y[j] - step * d;
-    }
-    sums[1] += gradient;
+        PUT(g, GET(y) - step * d);
+    });
+    sums[1] += sum_lanes(gradient);
 }
 
 static void measure_step(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, double *sums)
 {
-    const real *x = (const real *)p->x + offset, *z = (const real *)p->out + offset;
-    real move = 0, size = 0, alignment = 0;
-    SIMD_SUM(move, size, alignment) for (int64_t j = 0; j < width; j++) {
-        const real d = y[j] - z[j];
+    const real *x = (const real *)p->x + offset, *out = (const real *)p->out + offset;
+    vec move = {0}, size = {0}, alignment = {0};
+    EACH_VECTOR(0, width, {
+        const vec z = GET(out), d = GET(y) - z;
         move += d * d;
-        size += z[j] * z[j];
-        alignment += d * (z[j] - x[j]);
-    }
-    sums[0] += move;
-    sums[2] += size;
-    sums[3] += alignment;
+        size += z * z;
+        alignment += d * (z - GET(x));
+    });
+    sums[0] += sum_lanes(move);
+    sums[2] += sum_lanes(size);
+    sums[3] += sum_lanes(alignment);
 }
 
-static void emit_gradient(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, const real *g,
-                          double *sums)
+static void emit_gradient(const ps_blur_pass *p, int64_t offset, int64_t width, const real *g)
 {
-    real *out = (real *)p->out + offset, size = 0, gradient = 0, product = 0;
+    real *out = (real *)p->out + offset;
     if (p->target) {
+        const real *target = (const real *)p->target + offset;
         SIMD for (int64_t j = 0; j < width; j++)
-            out[j] = g[j] - ((const real *)p->target)[offset + j];
+            out[j] = g[j] - target[j];
     } else {
         memcpy(out, g, width * sizeof(real));
     }
-    SIMD_SUM(size, gradient, product) for (int64_t j = 0; j < width; j++) {
-        size += y[j] * y[j];
-        gradient += out[j] * out[j];
-        product += y[j] * out[j];
-    }
-    sums[0] += size;
-    sums[1] += gradient;
-    sums[2] += product;
 }
 
 static void blur_tile(const blur_job *job, int64_t first_row, int64_t left, real *scratch, double *sums)
@@ -155,14 +169,16 @@ static void blur_tile(const blur_job *job, int64_t first_row, int64_t left, real
         }
         const int64_t rows = least(job->band, last_row - top), offset = top * p->columns + left;
         for (int64_t i = 0; i < rows; i += BLUR_ROWS) {
-            filter_down(p, top + i, ring + i, filled, spare, band + i * stride, stride);
-            filter_across(p, left, width, band + i * stride, stride);
+            filter_down(p, top + i, ring + i, filled, spare, band + i * stride, stride,
+                        rows_of(p, p->target ? p->target : p->out, p->out, top + i, left));
+            filter_across(p, left, width, band + i * stride, stride,
+                          rows_of(p, p->x, p->other, top + i + job->band + radius, left));
             for (int64_t r = i; r < least(i + BLUR_ROWS, rows); r++) {
                 const real *y = ring[radius + r] + margin;
                 if (p->shrink)
                     descend_row(p, offset + r * p->columns, width, y, band + r * stride, sums);
                 else
-                    emit_gradient(p, offset + r * p->columns, width, y, band + r * stride, sums);
+                    emit_gradient(p, offset + r * p->columns, width, band + r * stride);
             }
         }
         if (p->shrink) {

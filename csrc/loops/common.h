@@ -20,14 +20,45 @@ typedef REAL real;
 typedef real vec __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(real)), may_alias));
 enum { LANES = VECTOR_BYTES / sizeof(real) };
 
-/* These allow one loop to be vectorised, sums included. They need no OpenMP run time. */
-#define PRAGMA(text) _Pragma(#text)
-#define SIMD PRAGMA(omp simd)
-#define SIMD_SUM(...) PRAGMA(omp simd reduction(+ : __VA_ARGS__))
-#define UNROLL PRAGMA(GCC unroll 8)
+/* SIMD tells the compiler that a loop's iterations are independent. It needs no OpenMP run time. */
+#define SIMD _Pragma("omp simd")
+#define UNROLL _Pragma("GCC unroll 8")
 
 static inline vec load(const real *p) { return *(const vec *)p; }
 static inline void store(real *p, vec v) { *(vec *)p = v; }
+
+static inline vec load_some(const real *p, int count)
+{
+    vec v = {0};
+    if (count == LANES)
+        return load(p);
+    for (int l = 0; l < count; l++)
+        v[l] = p[l];
+    return v;
+}
+
+static inline void store_some(real *p, vec v, int count)
+{
+    if (count == LANES)
+        store(p, v);
+    else
+        for (int l = 0; l < count; l++)
+            p[l] = v[l];
+}
+
+/* A loop that keeps sums, which a compiler may not reorder by itself. The body runs on whole vectors
+ * at j, and once more on the rest; GET(p) reads zeros past the end, and PUT(p, v) stops there. */
+#define EACH_VECTOR(first, last, ...)                                                                        \
+    do {                                                                                                     \
+        int64_t j = first;                                                                                   \
+        for (const int lanes = LANES; j + LANES <= last; j += LANES)                                         \
+            __VA_ARGS__                                                                                      \
+        const int lanes = last - j;                                                                          \
+        if (lanes)                                                                                           \
+            __VA_ARGS__                                                                                      \
+    } while (0)
+#define GET(p) load_some((p) + j, lanes)
+#define PUT(p, v) store_some((p) + j, v, lanes)
 
 static inline real sum_lanes(vec v)
 {

@@ -3,24 +3,22 @@
 
 #include "differences.h"
 
-/* The part that every update ends in, for element j, given the new sum `total` = z + u. */
+/* The part that every update ends in, given the new sum `total` = z + u. */
 #define SETTLE(total, z, previous)                                                                           \
     do {                                                                                                     \
-        const real u_ = (total) - (z), gap_ = kx[j] - (z), move_ = (z) - (previous);                         \
-        gaps += gap_ * gap_;                                                                                 \
-        moves += move_ * move_;                                                                              \
-        primal += (z) * (z);                                                                                 \
-        dual += u_ * u_;                                                                                     \
-        s[j] = (z) + carry * u_;                                                                             \
-        kx[j] = penalty * ((z) - carry * u_);                                                                \
+        const vec u_ = total - z, gap_ = GET(kx) - z, move_ = z - previous;                                  \
+        squares[0] += gap_ * gap_;                                                                           \
+        squares[1] += move_ * move_;                                                                         \
+        squares[2] += z * z;                                                                                 \
+        squares[3] += u_ * u_;                                                                               \
+        PUT(s, z + carry * u_);                                                                              \
+        PUT(kx, penalty * (z - carry * u_));                                                                 \
     } while (0)
 
-static inline void add_sums(double *sums, real gaps, real moves, real primal, real dual)
+static inline void add_sums(double *sums, const vec *squares)
 {
-    sums[0] += gaps;
-    sums[1] += moves;
-    sums[2] += primal;
-    sums[3] += dual;
+    UNROLL for (int k = 0; k < PS_SUMS; k++)
+        sums[k] += sum_lanes(squares[k]);
 }
 
 typedef struct {
@@ -33,13 +31,14 @@ typedef struct {
 static void settle_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
 {
     const pointwise_job *p = job;
-    const real carry = p->split->carry, penalty = p->split->penalty, *z = p->first, *previous = p->second;
-    real *kx = p->kx, *s = p->s, gaps = 0, moves = 0, primal = 0, dual = 0;
-    SIMD_SUM(gaps, moves, primal, dual) for (int64_t j = first; j < last; j++) {
-        const real zj = z[j];
-        SETTLE(s[j], zj, previous[j]);
-    }
-    add_sums(sums, gaps, moves, primal, dual);
+    const real carry = p->split->carry, penalty = p->split->penalty, *points = p->first, *previous = p->second;
+    real *kx = p->kx, *s = p->s;
+    vec squares[PS_SUMS] = {0};
+    EACH_VECTOR(first, last, {
+        const vec total = GET(s), z = GET(points), before = GET(previous);
+        SETTLE(total, z, before);
+    });
+    add_sums(sums, squares);
 }
 
 static void split_settle(const ps_split *split, void *kx, void *s, const void *z, const void *previous, int64_t n,
@@ -53,15 +52,24 @@ static void fit_piece(const void *job, int64_t first, int64_t last, void *scratc
 {
     const pointwise_job *p = job;
     const real carry = p->split->carry, penalty = p->split->penalty, relaxation = p->split->relaxation;
-    const real pull = p->split->threshold / (1 + p->split->threshold), *target = p->first;
-    const uint8_t *keep = p->keep;
-    real *kx = p->kx, *s = p->s, gaps = 0, moves = 0, primal = 0, dual = 0;
-    SIMD_SUM(gaps, moves, primal, dual) for (int64_t j = first; j < last; j++) {
-        const real share = pull * keep[j], previous = s[j] + share * (target[j] - s[j]);
-        const real total = s[j] + relaxation * (kx[j] - previous), z = total + share * (target[j] - total);
-        SETTLE(total, z, previous);
+    const real pull = p->split->threshold / (1 + p->split->threshold);
+    enum { BLOCK = 512 };
+    real shares[BLOCK];
+    for (int64_t start = first; start < last; start += BLOCK) {
+        const int64_t count = least(BLOCK, last - start);
+        const real *target = p->first + start;
+        real *kx = p->kx + start, *s = p->s + start;
+        vec squares[PS_SUMS] = {0};
+        for (int64_t j = 0; j < count; j++)
+            shares[j] = pull * p->keep[start + j];
+        EACH_VECTOR(0, count, {
+            const vec previous = GET(s) + GET(shares) * (GET(target) - GET(s));
+            const vec total = GET(s) + relaxation * (GET(kx) - previous);
+            const vec z = total + GET(shares) * (GET(target) - total);
+            SETTLE(total, z, previous);
+        });
+        add_sums(sums, squares);
     }
-    add_sums(sums, gaps, moves, primal, dual);
 }
 
 static void split_fit(const ps_split *split, void *kx, void *s, const void *target, const uint8_t *keep, int64_t n,
@@ -74,10 +82,10 @@ static void split_fit(const ps_split *split, void *kx, void *s, const void *targ
 /* Squared lengths become the share of each vector that the prox keeps. */
 static void shrink_factors(real *lengths, int64_t n, const ps_split *split)
 {
-    const real threshold = split->threshold, corner = split->threshold + split->knee;
+    const real threshold = split->threshold;
     SIMD for (int64_t j = 0; j < n; j++) {
-        const real length = sqrt(lengths[j]), divisor = length > corner ? length : corner;
-        lengths[j] = divisor > 0 ? 1 - threshold / divisor : 1;
+        const real length = sqrt(lengths[j]);
+        lengths[j] = length > threshold ? 1 - threshold / length : 0;
     }
 }
 
@@ -114,13 +122,14 @@ static void split_row(const split_job *job, int64_t row, real *scratch, double *
     shrink_factors(after, n, job->split);
 
     for (int64_t k = 0; k < count; k++) {
-        real *s = job->s + k * size + row * n, *kx = rows + k * n, gaps = 0, moves = 0, primal = 0, dual = 0;
-        SIMD_SUM(gaps, moves, primal, dual) for (int64_t j = 0; j < n; j++) {
-            const real previous = before[j] * s[j], total = s[j] + relaxation * (kx[j] - previous);
-            const real z = after[j] * total;
+        real *s = job->s + k * size + row * n, *kx = rows + k * n;
+        vec squares[PS_SUMS] = {0};
+        EACH_VECTOR(0, n, {
+            const vec previous = GET(before) * GET(s), total = GET(s) + relaxation * (GET(kx) - previous);
+            const vec z = GET(after) * total;
             SETTLE(total, z, previous);
-        }
-        add_sums(sums, gaps, moves, primal, dual);
+        });
+        add_sums(sums, squares);
         scatter_row(d, k / channels, row, kx, job->out + k % channels * size, spare);
     }
 }

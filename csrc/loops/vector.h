@@ -123,14 +123,14 @@ static void tally_piece(const void *job, int64_t first, int64_t last, void *scra
 {
     const real *x = ((const operands *)job)->x;
     const double level = ((const operands *)job)->a;
-    double total = 0, count = 0;
-    SIMD_SUM(total, count) for (int64_t i = first; i < last; i++) {
-        const double magnitude = fabs(x[i]), above = magnitude > level ? 1 : 0;
-        total += above * magnitude;
-        count += above;
+    enum { BLOCK = 1024 }; /* read twice, the second time from the cache */
+#define COUNT(i) (fabs((double)x[i]) > level ? 1.0 : 0.0)
+#define MAGNITUDE(i) (fabs((double)x[i]) > level ? fabs((double)x[i]) : 0.0)
+    for (int64_t start = first; start < last; start += BLOCK) {
+        const int64_t stop = least(start + BLOCK, last);
+        ACCUMULATE(sums[0], start, stop, MAGNITUDE);
+        ACCUMULATE(sums[1], start, stop, COUNT);
     }
-    sums[0] = total;
-    sums[1] = count;
 }
 
 static void tally_above(const void *x, double level, int64_t n, double *sums)

@@ -135,7 +135,7 @@ def test_fused_splits(rng, shape, axes, boundary, dtype, monkeypatch):
 def test_any_prox_then_settle(rng, dtype):
     kx, s, z, previous = random(rng, (4, 70_001), dtype)
     u, expected = s - z, [np.sum(v.astype(float) ** 2) for v in (kx - z, z - previous, z, s - z)]
-    assert _kernels.split_settle(kx, s, z, previous, (1.5, 0, 0, 0.25, 3)) == pytest.approx(
+    assert _kernels.split_settle(kx, s, z, previous, (1.5, 0, 0.25, 3)) == pytest.approx(
         expected, rel=1e-4
     )
     assert_close(s, z + u / 4)

@@ -13,7 +13,7 @@ SIZES = [1, 2, 7, 33, 1001, 100_003]
 def test_reductions(rng, n, dtype):
     x, y = random(rng, (2, n), dtype)
     assert _kernels.dot(x, y) == pytest.approx(x.astype(float) @ y, rel=1e-10)
-    assert _kernels.squared_distance(x, y) == pytest.approx(np.sum((x - y).astype(float) ** 2), rel=1e-12)
+    assert _kernels.distance(x, y) ** 2 == pytest.approx(np.sum((x - y).astype(float) ** 2), rel=1e-12)
     assert _kernels.all_finite(x)
     for place in {0, n // 2, n - 1}:
         for value in (np.nan, np.inf, -np.inf):
@@ -26,7 +26,7 @@ def test_reductions(rng, n, dtype):
 def test_combine_in_place(rng, n, dtype):
     x, y, z = random(rng, (3, n), dtype)
     expected = 2 * x - 3 * y + 0.5 * z
-    _kernels.combine(y, 2, x, -3, y, 0.5, z)
+    _kernels.combine(2, x, -3, y, 0.5, z, out=y)
     assert_close(y, expected)
 
 
@@ -72,9 +72,15 @@ def test_results_do_not_depend_on_the_number_of_threads(rng, dtype):
 def test_denormals_are_flushed_inside_and_kept_outside(dtype):
     tiny = np.full(200_000, np.finfo(dtype).tiny, dtype)
     out = np.ones_like(tiny)
-    _kernels.combine(out, 0.25, tiny, 0, None, 0, None)
+    _kernels.combine(0.25, tiny, out=out)
     assert not out.any()
     assert (tiny / 4 > 0).all()
+
+
+def test_any_layout_and_mixed_dtypes(rng, dtype):
+    x, z = random(rng, (4, 6), dtype).T[::-1], random(rng, (6, 4), complex)
+    assert _kernels.dot(x, z) == pytest.approx(np.vdot(x, z).real)
+    assert_close(_kernels.combine(2, x, -1, z), 2 * x - z)
 
 
 def test_sizes_are_checked(dtype):

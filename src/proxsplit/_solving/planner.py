@@ -50,6 +50,12 @@ def _all_proxable(model: Model) -> bool:
     return all(term.atom._proxable for term in model.terms)
 
 
+def _prefers_gradients(model: Model) -> bool:
+    """A smooth term that is not Lipschitz is better taken by its prox, if it has one."""
+    wild = any(term.atom.lipschitz is None for term in model.smooth)
+    return bool(model.smooth) and not (wild and _all_proxable(model))
+
+
 def _is_lasso(model: Model) -> bool:
     terms = lasso_terms(model)
     return terms is not None and min(*terms[0].shape, *model.shape) <= 4096
@@ -132,7 +138,7 @@ _RULES = (
     Rule(_is_fused, FISTA(restart=True), "a whole step is one fused pass over the image"),
     Rule(_factors_pay, ADMM(), "a factorisation makes the steps indifferent to the matrix's conditioning"),
     Rule(
-        lambda m: bool(m.smooth) and _one_prox(m),
+        lambda m: _prefers_gradients(m) and _one_prox(m),
         FISTA(step=Backtracking(), restart=True),
         "there is a smooth part, and the rest has a prox in closed form",
     ),

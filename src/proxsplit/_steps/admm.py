@@ -62,7 +62,7 @@ class SplittingMap(Map):
         self._kept, splits = admm_pieces(model)
         self._first = self._prox_for_x(splits)
         direct = [
-            k for k, piece in enumerate(splits) if piece.operator is None and not piece.terms[0].atom._smooth
+            k for k, piece in enumerate(splits) if piece.operator is None and any(term.atom.lipschitz is None for term in piece.terms)
         ]
         self._answer = min(
             direct, key=lambda k: not any(t.atom._indicator for t in splits[k].terms), default=None

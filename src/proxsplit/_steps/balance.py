@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._vectors import distance, epsilon, norm, ratio
+from .._vectors import Array, distance, epsilon, norm, ratio
 from .blocks import Motion
 from .saddle import Iterate, SaddleMap
 
@@ -86,14 +86,25 @@ class StepBalancer:
         self.dual: float = ratio(weight, self._norm) or 1.0
         self.primal: float = ratio(0.99, 0.55 * self._lipschitz + weight * self._norm) or 1.0
 
-    def adapt(self, before: Iterate, now: Iterate) -> None:
+    def admits(self, now: Iterate, x: Array, gradient: Array) -> bool:
+        """Whether the step to x bears out the estimate of an unknown L. If not, the step gets shorter."""
+        if self._fixed or not self._guessing:
+            return True
+        move, change = distance(now.x, x), distance(now.gradient, gradient)
+        if change <= self._lipschitz * move or (move <= 16 * epsilon(x.dtype) * norm(x) and change < math.inf):
+            return True
+        self._lipschitz = max(2 * self._lipschitz, 0.1 / self.primal)
+        if self._lipschitz > 1e100:
+            raise ValueError("no step is short enough: the gradient must be finite and Lipschitz near this point")
+        self._set(self._weight)
+        return False
+
+    def adapt(self, now: Iterate) -> None:
         if self._fixed:
             return
         self._count += 1
-        if self._guessing and (move := distance(before.x, now.x)) > 1e3 * epsilon(now.x.dtype) * norm(now.x):
-            secant = 2 * distance(before.gradient, now.gradient) / move
-            self._lipschitz = max(secant, self._lipschitz * (0.7 if due(self._count) else 1.0))
-            self._set(self._weight)
+        if self._guessing and due(self._count):
+            self._lipschitz /= 2
         if due(self._count):
             primal, dual = distance(self._mark.x, now.x), distance(self._mark.y, now.y)
             if max(primal / (norm(now.x) or 1), dual / (norm(now.y) or 1)) > 100 * epsilon(now.x.dtype):
@@ -101,4 +112,5 @@ class StepBalancer:
                 self._set(
                     self._weight * min(max(change, 1 / _LARGEST_CHANGE if dual else 0.5), _LARGEST_CHANGE)
                 )
+            self._set(self._weight)
             self._mark = now

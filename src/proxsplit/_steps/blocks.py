@@ -70,7 +70,7 @@ class _Generic(Block):
         y, previous = self._image(x), self._z
         combine(1, self._s, relaxation, y, -relaxation, previous, out=self._s)
         self.point = self._z = self._resolve()
-        update = relaxation, 0.0, 0.0, self.penalty / penalty, penalty
+        update = relaxation, 0.0, self.penalty / penalty, penalty
         sums = _kernels.split_settle(flat(y), flat(self._s), flat(self._z), flat(previous), update)
         self.penalty = penalty
         self._send(y, total)
@@ -87,9 +87,9 @@ class _Fused(Block):
         super().__init__(piece)
         self._term = piece.terms[0]
 
-    def _parameters(self, relaxation: float, penalty: float) -> tuple[float, float, float, float, float]:
+    def _parameters(self, relaxation: float, penalty: float) -> tuple[float, float, float, float]:
         before, self.penalty = self.penalty, penalty
-        return relaxation, self._term.weight / before, 0.0, before / penalty, penalty
+        return relaxation, self._term.weight / before, before / penalty, penalty
 
     def dual(self) -> Array:
         return self.penalty * (self._s - self._term.whole._prox(self._s, 1 / self.penalty))

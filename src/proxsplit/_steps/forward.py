@@ -10,7 +10,7 @@ import numpy as np
 from .._functions.sums import total
 from .._functions.terms import Term
 from .._monotone.forward import MonotoneOperator
-from .._vectors import Array, combine, distance, epsilon, norm, ratio
+from .._vectors import Array, all_finite, combine, distance, epsilon, norm, ratio
 from .model import Unsuitable
 
 
@@ -79,6 +79,16 @@ class Forward:
                 f"this step rule needs function values, and {self.field!r} has none; use CruzNghia"
             )
         return 0.0 if self._function is None else self._function._value(x)
+
+    def is_defined_at(self, x: Array) -> bool:
+        return self.tame or not self.valued or math.isfinite(self.value(x))
+
+    def check_finite(self, x: Array, where: str) -> None:
+        with np.errstate(all="ignore"):
+            if not (all_finite(self.gradient(x)) and self.is_defined_at(x)) and all_finite(x):
+                raise ValueError(
+                    f"{self.name} gives NaN or inf {where}; check its formula, and pass an x0 inside its domain"
+                )
 
     def curvature(self, x: Array, project: Callable[[Array], Array]) -> float:
         """A local estimate of L from two secants, the second along what the first found. 0 if f looks flat."""

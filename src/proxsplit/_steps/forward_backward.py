@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import positive
 from .._problems import FixedPoint
-from .._vectors import Array, all_finite, combine, distance, norm, ratio
+from .._vectors import Array, combine, distance, norm, ratio
 from .backward import Backward, HaarShrink, backward_of
 from .blur import SeparableBlur
 from .criteria import Criterion
@@ -176,11 +176,7 @@ class ForwardBackwardMap(Map):
         if self._forward.tame:
             return x
         with np.errstate(all="ignore"):
-            return x if self._in_domain(x) else otherwise
-
-    def _in_domain(self, x: Array) -> bool:
-        forward = self._forward
-        return forward.tame or not forward.valued or math.isfinite(forward.value(x))
+            return x if self._forward.is_defined_at(x) else otherwise
 
     def _attempt(
         self, x: Array, step: float, gradient: Array | None = None, correction: Array | None = None
@@ -206,7 +202,7 @@ class ForwardBackwardMap(Map):
 
     def _search(self, x: Array, first: float, rule: Criterion) -> Trial:
         if not self._forward.tame:
-            self._check_finite(x)
+            self._forward.check_finite(x, f"at step {self._count}")
         if not isinstance(self._forward, MatrixPenalty):
             return search(self, x, first, rule)
         gradient = self._forward.gradient(x)
@@ -225,15 +221,6 @@ class ForwardBackwardMap(Map):
         trial.residual = max(residual, self._backward.error)
         return trial
 
-    def _check_finite(self, x: Array) -> None:
-        with np.errstate(all="ignore"):
-            if not (all_finite(self._forward.gradient(x)) and self._in_domain(x)) and all_finite(x):
-                where = f"after {self._count - 1} steps" if self._count > 1 else "at the starting point"
-                raise ValueError(
-                    f"{self._forward.name} gives NaN or inf {where}; check its formula, and pass an x0 "
-                    "inside its domain"
-                )
-
     def _prepare(self) -> None:
         """Learn the scales of the problem, once."""
         if not math.isnan(self._curvature):
@@ -244,7 +231,7 @@ class ForwardBackwardMap(Map):
         else:
             if forward.tame and x0.any():
                 self._gauge.reference = norm(forward.gradient(self._zeros()))
-            self._check_finite(x0)
+            forward.check_finite(x0, "at the starting point")
             self._curvature = forward.curvature(x0, self._backward.project)
         del self._x0
 

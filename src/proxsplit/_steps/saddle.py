@@ -86,7 +86,8 @@ class SaddleMap(Map):
         return self._forward.least_lipschitz
 
     def local_lipschitz(self, x: Array) -> float:
-        """An estimate of L near `x`."""
+        """An estimate of L near the starting point."""
+        self._forward.check_finite(x, "at the starting point")
         return self._forward.curvature(x, self._backward.project)
 
     @property
@@ -113,7 +114,8 @@ class SaddleMap(Map):
 
     def gradient(self, x: Array) -> Array:
         """∇f(x)."""
-        return self._forward.gradient(x)
+        with np.errstate(all="ignore"):  # a step may leave the domain, and is then taken back
+            return self._forward.gradient(x)
 
     def resolve(self, x: Array, step: float) -> Array:
         """prox_{step g}(x)."""

@@ -39,12 +39,12 @@ def _secant_passes(fb: "ForwardBackwardMap", trial: Trial, rule: Criterion) -> b
     if not trial.step * first <= rule.limit * trial.distance:
         return False
     if rule.test is Test.SECANT:
-        return fb._in_domain(trial.point)
+        return fb._forward.is_defined_at(trial.point)
     further = fb._attempt(trial.point, trial.step)
     second, trial._second = norm(further._rise()), further.point
     worst = max(second, first) if rule.test is Test.DOUBLE_MAX else (1 - rule.mu) * second + rule.mu * first
     passes = trial.step * worst <= rule.delta * (trial.distance + further.distance)
-    return passes and fb._in_domain(trial.point) and fb._in_domain(further.point)
+    return passes and fb._forward.is_defined_at(trial.point) and fb._forward.is_defined_at(further.point)
 
 
 def search(fb: "ForwardBackwardMap", x: Array, first: float, rule: Criterion) -> Trial:
@@ -57,7 +57,7 @@ def search(fb: "ForwardBackwardMap", x: Array, first: float, rule: Criterion) ->
             trial = fb._attempt(x, step, gradient)
             if gradient is not None:
                 forward.remind(x, gradient)
-            if trial._negligible and math.isfinite(trial.distance) and fb._in_domain(trial.point):
+            if trial._negligible and math.isfinite(trial.distance) and fb._forward.is_defined_at(trial.point):
                 # Rounding ends every search; but if a real move has shrunk to this, far below the step
                 # that the curvature allows, then f is at fault.
                 if longest * fb._gauge.rounding**0.5 > trial.distance and step * fb._curvature < 1e-6:

@@ -1,7 +1,10 @@
 """The map for split feasibility and split minimisation."""
 
 import math
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from .. import _kernels
 from .._operators import LinearOperator
@@ -28,6 +31,15 @@ class _Relaxed(Backward):
     @property
     def kernel(self) -> _kernels.Prox:  # type: ignore[override]
         return self.function._kernel(self.shape, self.dtype)
+
+
+def _holds(g: Any, zero: Array) -> bool:
+    """Whether 0 minimises g. A user's formula may fail just there, and then it is taken not to."""
+    try:
+        with np.errstate(all="ignore"):
+            return g._functions[0](zero) <= 0 if isinstance(g, LevelSet) else not g._prox(zero, 1.0).any()
+    except (ValueError, ArithmeticError):
+        return False
 
 
 class SplitMap(ForwardBackwardMap):
@@ -82,14 +94,33 @@ class SplitMap(ForwardBackwardMap):
     def _natural_step(self) -> float:
         return ratio(1, self._curvature) or 1.0
 
-    def _violation(self, slot: int, g: Any, y: Array, size: float, gap: float | None = None) -> float:
+    @cached_property
+    def _zero_solves(self) -> bool:
+        zeros = self._zeros(), *(A._apply(self._zeros()) for A in self._forward.operators)
+        return all(map(_holds, (self._inner, *self._outer), zeros))
+
+    def _floor(self, slot: int, x: Array) -> float:
+        """The largest size seen, for a point that may vanish at a solution.
+
+        A far start would then hide a gap that never closes. So unless 0 is a solution, ‖A‖‖x‖ bounds it.
+        """
+        if self._zero_solves:
+            return self._peaks[2 * slot]
+        self._prepare()
+        gain = math.sqrt(ratio(self._curvature, self._forward.weights[slot - 1])) if slot else 1.0
+        return min(self._peaks[2 * slot], gain * norm(x))
+
+    def _violation(
+        self, slot: int, g: Any, x: Array, y: Array, size: float, gap: float | None = None
+    ) -> float:
         if gap is None:
             gap = g._cut(y).distance if isinstance(g, LevelSet) else distance(y, g._prox(y, 1.0))
         peaks = self._peaks
         peaks[2 * slot], peaks[2 * slot + 1] = max(peaks[2 * slot], size, gap), max(peaks[2 * slot + 1], gap)
         if not peaks[2 * slot] < self._gauge.largest:
             return math.nan
-        scale = max(size, self._gauge.share * peaks[2 * slot])
+        share = self._gauge.share
+        scale = size if size >= share * peaks[2 * slot] else max(size, share * self._floor(slot, x))
         # A prox moves a point by at most its step times a slope, however far away the minimisers are.
         scale = scale if g._indicator else min(scale, peaks[2 * slot + 1])
         return quotient(max(gap - self._gauge.rounding * size, 0.0), scale)
@@ -97,10 +128,10 @@ class SplitMap(ForwardBackwardMap):
     def residual(self, x: Array) -> float:
         """The largest distance of `x` or an image from its set, relative to that point's size."""
         x, forward = self._own(x), self._forward
-        worst = self._violation(0, self._inner, x, norm(x))
+        worst = self._violation(0, self._inner, x, x, norm(x))
         for index, (Q, y) in enumerate(zip(self._outer, forward.images(x), strict=True)):
             gap = norm(y) if isinstance(forward, MatrixPenalty) and forward.quadratic else None
-            worst = max(self._violation(index + 1, Q, y, forward.image_size(index, y), gap), worst)
+            worst = max(self._violation(index + 1, Q, x, y, forward.image_size(index, y), gap), worst)
         return (
             worst
             if self._also is None

@@ -29,11 +29,13 @@ class _PrimalDual(Method):
         while True:
             tau, sigma = steps.primal, steps.dual
             x = saddle.resolve(combine(1, now.x, -tau, now.gradient + now.pull), tau)
+            if not steps.admits(now, x, gradient := saddle.gradient(x)):
+                continue
             image = saddle.apply(x)
             y = saddle.resolve_dual(combine(1, now.y, 2 * sigma, image, -sigma, now.image), sigma)
-            before, now = now, Iterate(x, y, image, saddle.adjoint(y), saddle.gradient(x))
+            before, now = now, Iterate(x, y, image, saddle.adjoint(y), gradient)
             yield State(x, residual=saddle.measure(before, now, tau, sigma), step=tau)
-            steps.adapt(before, now)
+            steps.adapt(now)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +49,7 @@ class CondatVu(_PrimalDual):
     ----------
     step, dual_step : float, optional
         τ and σ, with 1/τ − σ‖K‖² > L/2. One determines the other. If neither is given, their ratio
-        adapts, ever more rarely, to how far x and y move; an unknown L is then estimated on the way.
+        adapts, ever more rarely, to how far x and y move; an unknown L is then found by backtracking.
 
     References
     ----------
