@@ -154,6 +154,14 @@ def test_haar_deblurring(rng, name, rule, dtype):
     assert_same(problem, method, x0, expected, 60 if "restarted" in name and dtype is np.float64 else STEPS)
 
 
+def test_projection_contraction_with_a_fixed_step_takes_delta_from_it(rng):
+    M, b, x0 = matrix(rng, "dense")[0], rng.standard_normal(24), rng.standard_normal(40)
+    f = plain.least_squares(M, b)
+    expected = plain.projection_contraction(f, plain.soft(1), x0, plain.fixed(0.3), delta=0.3)
+    problem = ps.smooth(f.value, f.gradient, lipschitz=1) + ps.L1Norm()
+    assert_same(problem, m.ProjectionContraction(step=0.3), x0, expected, steps=4)
+
+
 @pytest.mark.parametrize("route", ROUTES)
 def test_douglas_rachford(rng, route):
     (M, A), b, x0 = matrix(rng, route), normal(rng, route, 24), normal(rng, route, 40)

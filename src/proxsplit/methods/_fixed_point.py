@@ -105,7 +105,8 @@ class SakuraiIiduka(_OnFixedPoints):
 
     Examples
     --------
-    >>> ps.solve(ps.FixedPoint(ps.Ball(1)), ps.methods.SakuraiIiduka(), x0=[3, 4], tol=0, max_iter=2000).x.round(2)
+    >>> method = ps.methods.SakuraiIiduka()
+    >>> ps.solve(ps.FixedPoint(ps.Ball(1)), method, x0=[3, 4], tol=0, max_iter=2000).x.round(2)
     array([0.6, 0.8])
     """
 
