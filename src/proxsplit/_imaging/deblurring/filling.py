@@ -1,10 +1,13 @@
 """Plausible values for what was not observed: masked pixels, and the margin around the frame."""
 
+from itertools import islice
+
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 
 from ..._operators.gram import multiply_in
+from ..._operators.normal import conjugate_gradients
 from ..._vectors import Array, Shape
 
 
@@ -31,6 +34,19 @@ def _fill(plane: Array, known: Array) -> None:
     plane[holes] = sums[tuple(index // 2 for index in holes)]
     for _ in range(8):
         plane[holes] += scipy.ndimage.laplace(plane)[holes] / (2.5 * plane.ndim)
+
+
+def refill_holes(plane: Array, keep: Array, precision: Array, rng: np.random.Generator) -> None:
+    """Move the pixels outside `keep` towards a draw, given the others, from a spectrum of 1 / precision."""
+    holes, factors = ~keep, precision.astype(np.float32)
+
+    def force(x: Array) -> Array:
+        return holes * multiply_in("fft", factors, x)
+
+    kick = holes * multiply_in("fft", np.sqrt(factors), rng.standard_normal(plane.shape, np.float32))
+    residual = kick - force((plane - plane.mean()).astype(np.float32))
+    ((move, _),) = islice(conjugate_gradients(force, np.zeros_like(kick), residual), 14, 15)
+    plane += move
 
 
 def bridge(data: Array, frame: Shape) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ..._functions import Function
+from ..._functions.losses import KullbackLeibler
 from ..._functions.norms import L1Norm, L21Norm
 from ..._functions.quadratic import LeastSquares, SquaredNorm
 from ..._functions.terms import Term
@@ -31,8 +32,8 @@ from .spectrum import laplacian_symbol, transfer_function
 LEVELS = 3  # of a wavelet prior
 _MARGIN = 8  # pixels between the opposite borders, beyond those that the PSF reaches
 _NEARLY_NOISELESS = 1e-4  # below this ratio of weight to roughness, the borders need a careful start
-_WIDEST_FUSED = 129
-T = dict(tol=0.01, data=2.5, der=0.5, box=4.0, wav=1.0, ftol=1e-3, careful=1e-4, start=1.0, fstart=1)
+_WIDEST_FUSED = 129  # the longest side of a PSF that the fused pass takes
+_PENALTIES = {"default": 0.5, "tv": 1.5}  # of a prior's splits, relative to that ratio
 
 
 class Formulation(NamedTuple):
@@ -93,9 +94,9 @@ def _wiener(data: Array, space: Shape, settings: Settings) -> Array:
     transfer = transfer_function(settings.psf, grid).astype(np.result_type(data.dtype, np.complex64))
     gain, laplacian = transfer.real**2 + transfer.imag**2, laplacian_symbol(grid, data.dtype)
     stiffness = 0.5 * ratio * laplacian * (1 + laplacian)
-    careful = ratio < T["careful"] and grid != space
+    careful = ratio < _NEARLY_NOISELESS and grid != space
     if not careful:  # a bridge is less true than the data, so it is trusted less
-        stiffness /= _data_penalty(ratio) ** T["start"]
+        stiffness /= _data_penalty(ratio)
     stiffness += settings.scaled_weight * settings.smoothing * np.square(np.square(laplacian))
     for plane in data:
         bridge(plane, space)
@@ -105,7 +106,7 @@ def _wiener(data: Array, space: Shape, settings: Settings) -> Array:
 
 
 def _data_penalty(ratio: float) -> float:
-    return min(1.0, T["data"] * math.sqrt(ratio))
+    return min(1.0, 2.5 * math.sqrt(ratio))
 
 
 def _bilaplacian(shape: Shape, axes: Shape, boundary: str) -> LinearOperator:
@@ -128,11 +129,12 @@ def _prior(shape: Shape, frame: Shape, settings: Settings) -> Function:
     variation = lengths @ Gradient(shape, boundary=boundary, axes=axes)
     if settings.prior == "tv":
         return variation
-    return (
-        FIRST_ORDER * variation
-        + SECOND_ORDER * lengths @ Hessian(shape, boundary=boundary, axes=axes)
-        + settings.smoothing * SquaredNorm() @ _bilaplacian(shape, axes, boundary)
-    )
+    prior = FIRST_ORDER * variation + SECOND_ORDER * lengths @ Hessian(shape, boundary=boundary, axes=axes)
+    if settings.smoothing:
+        prior += settings.smoothing * SquaredNorm() @ _bilaplacian(shape, axes, boundary)
+    if settings.sparsity:
+        prior += settings.sparsity * L1Norm().shift(np.expand_dims(settings.background, axes))
+    return prior
 
 
 def _method(problem: Function, settings: Settings) -> Method | None:
@@ -144,9 +146,9 @@ def _method(problem: Function, settings: Settings) -> Method | None:
     def penalty(term: Term) -> float:
         if term is model.terms[0]:
             return _data_penalty(ratio)
-        if term.atom._indicator:
-            return T["box"] * ratio
-        return ratio * (T["der"] if settings.prior == "default" else T["wav"])
+        if term.operator is None or settings.has_own_prior:
+            return ratio
+        return ratio * _PENALTIES.get(settings.prior, 4.0)
 
     penalties = tuple(penalty(piece.origins[0]) for piece in admm_pieces(model)[1])
     return ADMM(penalty=penalties, relaxation=1.8, adaptive=False, memory=0)
@@ -159,8 +161,6 @@ def _misfit(data: Array, keep: Array | None, settings: Settings) -> Function:
         A = Mask(keep) @ A
         data *= keep
     if settings.noise == "poisson":
-        from ... import KullbackLeibler
-
         return settings.brightness * KullbackLeibler(data) @ A
     return LeastSquares(A, data)
 
@@ -186,7 +186,9 @@ def formulate(pixels: Array, keep: Array | None, settings: Settings) -> Formulat
     )
     if settings.bounds != (None, None):
         problem += Box(*(b if b is None else (b - settings.offset) / settings.scale for b in settings.bounds))
-    return Formulation(problem, _method(problem, settings), start, frame, T["tol"], 500)
+    return Formulation(
+        problem, _method(problem, settings), start, frame, 0.02 if settings.has_wavelet_prior else 0.015, 500
+    )
 
 
 def formulate_fused(plane: Array, settings: Settings) -> Formulation:
@@ -202,4 +204,4 @@ def formulate_fused(plane: Array, settings: Settings) -> Formulation:
     problem = LeastSquares(A, data) + settings.scaled_weight * L1Norm() @ Wavelet(grid, "haar", levels=LEVELS)
     frame = tuple(slice(before, before + n) for (before, _), n in zip(margins, plane.shape, strict=True))
     start = np.pad(data, [(part.start, n - part.stop) for part, n in zip(frame, grid, strict=True)], "edge")
-    return Formulation(problem, FISTA(restart=True), start, frame, T["ftol"], 5000)
+    return Formulation(problem, FISTA(restart=True), start, frame, 0.01, 5000)

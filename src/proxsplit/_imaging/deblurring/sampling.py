@@ -18,10 +18,14 @@ Place = tuple[Shape, tuple[slice, ...]]  # a frame, and a region of it
 
 
 class Crop(NamedTuple):
-    """Float64 pixels with their channels on axis 0, and the share of them that was not filled in."""
+    """Float64 pixels with their channels on axis 0, and which of them were not filled in."""
 
     pixels: Array
-    trusted: float
+    keep: Array
+
+    @property
+    def trusted(self) -> float:
+        return np.count_nonzero(self.keep) / self.keep.size
 
     @property
     def is_flat(self) -> bool:
@@ -70,10 +74,10 @@ def sample(image: Any, mask: Any, layout: Layout, psf_shape: Shape, noise: str) 
             check_pixels(pixels, keep, noise)
             pixels = np.array(next(layout.frames(pixels)), float, order="C")
             if keep is None:
-                yield Crop(pixels, 1.0)
+                yield Crop(pixels, np.ones(pixels.shape, bool))
             elif keep.any():
                 keep = np.broadcast_to(next(layout.frames(keep)), pixels.shape)
-                yield Crop(fill_holes(pixels, keep), float(keep.mean()))
+                yield Crop(fill_holes(pixels, keep), keep)
 
     shape = _crop_shape(layout.space, psf_shape)
     first = list(read(_lattice(layout, shape)))

@@ -44,8 +44,10 @@ class Settings:
     weight: float  # as the user states it
     offset: float
     scale: float
-    scaled_weight: float  # of the prior beside ½‖Ax − b‖², in the problem's units like the next three
+    scaled_weight: float  # of the prior beside ½‖Ax − b‖², in the problem's units like the next five
     smoothing: float
+    sparsity: float
+    background: tuple[float, ...]
     roughness: float
     brightness: float  # the mean count, which turns a least-squares weight into a Poisson one
     precision: str  # the dtype of the solve
@@ -160,7 +162,7 @@ def choose_settings(
     unit = _unit(image.dtype)
     size = high - low or abs(mean) or unit
     if crops[0].is_flat:
-        found = Estimate(noise=noise_level or 0.0, weight=1e-4 * size, smoothing=0.0, roughness=0.1 * size)
+        found = Estimate(noise=noise_level or 0.0, weight=1e-4 * size, roughness=0.1 * size)
     else:
         found = estimate(crops, psf, noise_level)
 
@@ -173,6 +175,7 @@ def choose_settings(
     weight = max(strength * weight, _LEAST_RATIO * found.roughness / per_weight)
 
     scale = unit if own or 1e-6 < size / unit < 1e6 else size  # single precision must hold the squares
+    offset = 0.0 if own or noise == "poisson" or boundary == "zero" else mean
     double = image.dtype.kind == "f" and image.dtype.itemsize > 4
     too_fine = math.sqrt(weight * per_weight * found.roughness) < 1e-5 * size
     return Settings(
@@ -186,10 +189,12 @@ def choose_settings(
         bounds=bounds,
         noise_level=found.noise,
         weight=weight,
-        offset=0.0 if own or noise == "poisson" or boundary == "zero" else mean,
+        offset=offset,
         scale=scale,
         scaled_weight=weight * per_weight / scale,
         smoothing=found.smoothing * scale if prior == "default" else 0.0,
+        sparsity=found.sparsity if prior == "default" else 0.0,
+        background=tuple((level - offset) / scale for level in found.background),
         roughness=found.roughness / scale,
         brightness=brightness / scale,
         precision="float64" if double and too_fine else "float32",

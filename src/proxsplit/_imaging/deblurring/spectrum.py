@@ -15,7 +15,7 @@ import scipy.ndimage
 from ..._operators.correlation import transfer
 from ..._vectors import Array, Shape
 
-POWERS = np.array([0, 1, 2, 4])
+_POWERS = np.array([0, 1, 2, 4])
 
 
 class Spectrum(NamedTuple):
@@ -35,6 +35,14 @@ class Spectrum(NamedTuple):
         return self.gain * signal / (self.gain * signal + noise)
 
 
+class Periodogram(NamedTuple):
+    """What is measured of some planes of one shape."""
+
+    shape: Shape
+    transforms: list[Array]  # of their windowed Laplacians, whose flat spectra leak little
+    spectrum: Spectrum
+
+
 class Fit(NamedTuple):
     """A model of a `Spectrum`."""
 
@@ -42,6 +50,11 @@ class Fit(NamedTuple):
     coefficients: Array
     signal: Array
     noise: Array
+
+    def precision(self, laplacian: Array) -> Array:
+        """1 / signal, at any frequencies."""
+        a0, a1, a2, a4 = self.coefficients
+        return a0 + laplacian * (a1 + laplacian * (a2 + a4 * laplacian**2))
 
 
 def laplacian_symbol(shape: Shape, dtype: Any = float) -> Array:
@@ -67,12 +80,6 @@ def window(shape: Shape) -> Array:
     return reduce(np.multiply.outer, map(_taper, shape))
 
 
-def transforms(planes: Sequence[Array]) -> list[Array]:
-    """Those of the windowed Laplacians. The Laplacian flattens a spectrum, so that little of it leaks."""
-    taper = window(planes[0].shape)
-    return [scipy.fft.rfftn((taper * scipy.ndimage.laplace(plane)).astype(np.float32)) for plane in planes]
-
-
 def _smeared_gain(psf: Array, shape: Shape) -> Array:
     """The window smears the gain, which is to say that it tapers the PSF's autocorrelation."""
     lags = tuple(2 * k - 1 for k in psf.shape)
@@ -83,12 +90,17 @@ def _smeared_gain(psf: Array, shape: Shape) -> Array:
     return transfer_function(correlation * reduce(np.multiply.outer, overlaps), shape).real.clip(1e-14)
 
 
-def measure(spectra: Sequence[Array], psf: Array, shape: Shape) -> Spectrum:
-    """The binned periodogram of planes of this shape, from their `transforms`."""
+def periodogram(planes: Sequence[Array], psf: Array) -> Periodogram:
+    shape = planes[0].shape
+    taper = window(shape)
+    transforms = [
+        scipy.fft.rfftn((taper * scipy.ndimage.laplace(plane)).astype(np.float32)) for plane in planes
+    ]
+
     laplacian = laplacian_symbol(shape)
     resolved = laplacian > min(1, (6 * np.pi / max(shape)) ** 2)
     gain = np.broadcast_to(_smeared_gain(psf, shape), laplacian.shape)[resolved]
-    power = reduce(np.add, (abs(s) ** 2 for s in spectra))[resolved].astype(float) / len(spectra)
+    power = reduce(np.add, (abs(t) ** 2 for t in transforms))[resolved].astype(float) / len(transforms)
     laplacian = laplacian[resolved]
     power = power.clip(1e-20 * max(power.max(), 1e-10)) / laplacian**2
 
@@ -98,11 +110,11 @@ def measure(spectra: Sequence[Array], psf: Array, shape: Shape) -> Spectrum:
     counts = np.bincount(bins)
     used = counts > 0
     means = (np.bincount(bins, values)[used] / counts[used] for values in (power, gain, laplacian))
-    return Spectrum(counts[used] / bins.size, *means)
+    return Periodogram(shape, transforms, Spectrum(counts[used] / bins.size, *means))
 
 
 def fit(spectrum: Spectrum, *, coloured: bool = False, variance: float | None = None) -> Fit:
-    """Maximise Whittle's likelihood. The noise is white, of a known variance or not, or decays as exp(−βL)."""
+    """Maximise Whittle's likelihood. The noise is white, of known variance or not, or falls as exp(−βL)."""
     from scipy.optimize import minimize
 
     share, power, gain, laplacian = spectrum
@@ -111,7 +123,7 @@ def fit(spectrum: Spectrum, *, coloured: bool = False, variance: float | None = 
     floor = variance or np.average(power, weights=spectrum.lowest(gain / laplacian, 0.1))
     clear = share * ((power > 3 * floor) | (laplacian == laplacian.min()))
     knee, level = np.exp(np.average(np.log([laplacian, power / gain]), axis=1, weights=clear))
-    basis = (laplacian[:, None] / knee) ** POWERS / level
+    basis = (laplacian[:, None] / knee) ** _POWERS / level
     noise_basis = np.stack([np.ones_like(laplacian), -laplacian / laplacian.max()], axis=1)
 
     def spectra(t: Array) -> tuple[Array, Array]:
@@ -133,4 +145,4 @@ def fit(spectrum: Spectrum, *, coloured: bool = False, variance: float | None = 
         bounds=[(-25, 10)] * 4 + [(0, 0) if variance else (-12, 12), (0, 6 * decay)],
         options={"ftol": 1e-12, "gtol": 1e-8, "maxiter": 300},
     )
-    return Fit(best.fun, np.exp(best.x[:4]) / knee**POWERS / level, *spectra(best.x))
+    return Fit(best.fun, np.exp(best.x[:4]) / knee**_POWERS / level, *spectra(best.x))
