@@ -18,7 +18,7 @@ from .errors import Refusal, StrPath
 from .image import Image
 from .units import standard
 
-_SUFFIXES = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG", ".npy": "NPY"}
+SUFFIXES = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG", ".npy": "NPY"}
 # The formats that hold one picture of unsigned integers: their most bits, and their longest side.
 _PICTURES = {"PNG": (16, 1_000_000), "JPEG": (8, 65_500)}
 _DTYPES = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
@@ -125,7 +125,7 @@ def check_output(
 
 
 def _format(path: StrPath) -> str:
-    if name := _SUFFIXES.get(Path(path).suffix.lower()):
+    if name := SUFFIXES.get(Path(path).suffix.lower()):
         return name
     raise Refusal("the name does not tell a format that can be written; end it in .png, .tif, .jpg or .npy")
 

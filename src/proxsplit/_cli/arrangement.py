@@ -1,0 +1,44 @@
+"""From the named axes of a file to the order that `deblur` expects."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._vectors import Shape
+
+
+def size_text(shape: Shape) -> str:
+    return "×".join(map(str, shape))
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """A microscope's channels are restored apart, since each has its own structures and noise."""
+
+    axes: str
+    depth: int | None  # the axis that a 3-D PSF acts along, besides Y and X
+
+    def channels(self, array: Any) -> list[Any]:
+        """Return a view of each channel, with frames first, then space, then one axis of colours."""
+        y = self.axes.index("Y")
+        leading = sorted(range(y), key=lambda axis: (self.axes[axis] != "C", axis == self.depth))
+        array = array.transpose(*leading, *range(y, array.ndim))
+        array = array if "S" in self.axes else array[..., None]
+        return list(array) if "C" in self.axes else [array]
+
+
+def arrange(shape: Shape, axes: str, psf_shape: Shape) -> Arrangement:
+    """Decide what the PSF acts on, or say why it does not fit."""
+    if len(axes) != len(shape):
+        raise ValueError(f"--axes {axes} does not fit its shape, {size_text(shape)}; give a letter an axis")
+    misfit = f"the PSF, of {size_text(psf_shape)}, does not fit the image, of {size_text(shape)} ({axes})"
+    space = [axes.index("Y"), axes.index("X")]
+    if len(psf_shape) == 3:
+        depths = [axis for letter in "QZ" for axis, name in enumerate(axes) if name == letter]
+        if not depths:
+            raise ValueError(f"{misfit}, which has no Z axis; give a 2-D PSF, or name the axes with --axes")
+        space.insert(0, max(reversed(depths), key=lambda axis: shape[axis] > 1))
+    elif len(psf_shape) != 2:
+        raise ValueError(f"{misfit}; give a PSF of two or three axes")
+    if any(1 < shape[axis] < length for axis, length in zip(space, psf_shape, strict=True)):
+        raise ValueError(f"{misfit}; crop the PSF, or give its model a smaller size")
+    return Arrangement(axes, space[0] if len(space) == 3 else None)

@@ -1,0 +1,52 @@
+"""`proxsplit deblur`: each input in turn, whatever became of the one before."""
+
+import argparse
+import sys
+import time
+
+from .._imaging.psf_spec import parse_spec
+from .deblur_arguments import model_options
+from .destinations import Paths, plan_paths
+from .job import Recipe, restore_file
+from .masking import Masking, read_mask
+from .messages import collected_warnings, complain, describe
+from .report import Report
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with collected_warnings():
+        recipe = _recipe(arguments)
+    failed = False
+    for paths in plan_paths(arguments):
+        report = _attempt(paths, recipe)
+        if arguments.json:
+            report.print_json(explain=arguments.explain)
+        else:
+            report.print_text(summary=not arguments.quiet, explain=arguments.explain)
+        failed |= report.error is not None
+        del report  # It holds the image.
+    return int(failed)
+
+
+def _recipe(arguments: argparse.Namespace) -> Recipe:
+    mask = read_mask(arguments.mask) if arguments.mask else None
+    return Recipe(
+        options=model_options(arguments),
+        psf=parse_spec(arguments.psf, background=arguments.psf_background, center=arguments.psf_center),
+        masking=Masking(mask, arguments.saturation, arguments.ignore_nan),
+        axes=arguments.axes,
+        dtype=arguments.dtype,
+        overwrite=arguments.overwrite,
+        progress=not arguments.quiet and sys.stderr is not None and sys.stderr.isatty(),
+    )
+
+
+def _attempt(paths: Paths, recipe: Recipe) -> Report:
+    start = time.perf_counter()
+    try:
+        with collected_warnings(paths.input) as warnings:
+            results = restore_file(paths, recipe)
+    except Exception as error:
+        complain("error", cause := describe(error, paths.input))
+        return Report(paths, time.perf_counter() - start, error=cause)
+    return Report(paths, time.perf_counter() - start, results, warnings)

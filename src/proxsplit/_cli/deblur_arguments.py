@@ -1,0 +1,151 @@
+"""The flags of `proxsplit deblur`."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pywt
+
+from .._imaging.deblurring.settings import BOUNDARIES, NOISES
+from .messages import UsageError
+
+_DESCRIPTION = """Restore PNG, TIFF, JPEG or .npy images from a known blur. The noise level and the weight
+of the prior are chosen from each image. Bit depth, alpha and metadata are kept."""
+
+_EPILOG = """PSFs, with lengths in pixels:
+  gaussian:sigma=2[,size=9]    disk:radius=4    airy:radius=3    motion:length=15,angle=30
+  gaussian:sigma=2x1x1         3-D, along Z, Y and X
+  FILE                         an image, a stack, .npy, or a matrix in text or CSV
+
+examples:
+  proxsplit deblur photo.jpg --psf motion:length=15,angle=30 -o sharp.png --compare
+  proxsplit deblur scan.png --psf gaussian:sigma=4,size=9 --prior haar --weight 1e-4 -o sharp.png
+  proxsplit deblur cells.tif --psf bead.tif --psf-background auto --psf-center --noise poisson -o out.tif
+  proxsplit deblur frames/*.tif --psf disk:radius=4 --saturation max -o restored/ --json
+"""
+
+
+def _value(convert: Callable[[str], Any], admits: Callable[[Any], bool], wanted: str, *words: str) -> Any:
+    """Make the type of an argument, which is a value that `admits` accepts or one of `words`."""
+
+    def parse(text: str) -> Any:
+        try:
+            if text in words:
+                return text
+            if admits(value := convert(text)):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"expected {wanted}, not {text!r}")
+
+    return parse
+
+
+def _are_axes(axes: str) -> bool:
+    named = axes.replace("Q", "")
+    return axes.endswith(("YX", "YXS")) and set(named) <= set("TZCYXS") and len(set(named)) == len(named)
+
+
+_POSITIVE = _value(float, lambda x: 0 < x < math.inf, "a positive number")
+_NON_NEGATIVE = _value(float, lambda x: 0 <= x < math.inf, "a number from 0 up")
+_COUNT = _value(int, lambda n: n > 0, "a whole number from 1 up")
+_BOUND = _value(float, math.isfinite, "a number or 'none'", "none")
+_BACKGROUND = _value(float, math.isfinite, "a number or 'auto'", "auto")
+_SATURATION = _value(float, math.isfinite, "a number or 'max'", "max")
+_AXES = _value(str.upper, _are_axes, "letters out of TZCQ, then YX or YXS")
+_PATH = _value(str, bool, "a name")
+_PRIOR = _value(
+    str.lower,
+    lambda name: name in ("default", "tv", *pywt.wavelist(kind="discrete")),
+    "default, tv, or a discrete wavelet such as haar or db4",
+)
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s IN [IN ...] --psf PSF -o OUT [options]"
+    parser.description, parser.epilog = _DESCRIPTION, _EPILOG
+    parser.add_argument("inputs", nargs="+", type=_PATH, metavar="IN", help="the blurred images")
+
+    add = parser.add_argument_group("blur").add_argument
+    add("--psf", required=True, type=_PATH, help="the point-spread function: a model or a file, as below")
+    add("--psf-background", type=_BACKGROUND, metavar="LEVEL", help="subtract this from the PSF, or 'auto'")
+    add("--psf-center", action="store_true", help="move the PSF's centroid to its middle")
+    add(
+        "--boundary",
+        choices=BOUNDARIES,
+        default="unknown",
+        metavar="NAME",
+        help="what lay outside the frame: %(choices)s (default: %(default)s)",
+    )
+    add("--axes", type=_AXES, help="the input's axes, such as ZYX, if its file does not name them rightly")
+
+    group = parser.add_argument_group("model")
+    add = group.add_argument
+    add(
+        "--prior", type=_PRIOR, default="default", metavar="NAME", help="default, tv, haar or another wavelet"
+    )
+    add("--weight", type=_NON_NEGATIVE, metavar="W", help="the prior's weight, for integers scaled to [0, 1]")
+    add(
+        "--strength",
+        type=_POSITIVE,
+        default=1.0,
+        metavar="FACTOR",
+        help="scale the weight: above 1 is smoother, below 1 is sharper",
+    )
+    add("--noise", choices=NOISES, default="gaussian", metavar="NAME", help="gaussian (default) or poisson")
+    add("--noise-level", type=_NON_NEGATIVE, metavar="SIGMA", help="the noise, in the units of the pixels")
+    add("--bounds", nargs=2, type=_BOUND, metavar=("LOW", "HIGH"), help="limit the result; 'none' is open")
+    add("--non-negative", action="store_true", help="keep the result from falling below 0")
+    add("--max-iter", type=_COUNT, metavar="N", help="the most steps for a frame")
+    add("--tol", type=_NON_NEGATIVE, help="the residual to stop at; 0 takes all the steps")
+
+    add = parser.add_argument_group("pixels to ignore and fill in").add_argument
+    add("--mask", type=_PATH, metavar="FILE", help="those that are 0 in this image")
+    add(
+        "--saturation",
+        type=_SATURATION,
+        metavar="LEVEL",
+        help="those from LEVEL up; 'max' is the file's white",
+    )
+    add("--ignore-nan", action="store_true", help="those that are NaN or infinite")
+
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "-o",
+        "--output",
+        required=True,
+        type=_PATH,
+        metavar="OUT",
+        help="a file, or a folder for several inputs",
+    )
+    add(
+        "--format",
+        choices=("png", "tif", "jpg", "npy"),
+        metavar="NAME",
+        help="for a folder: %(choices)s (default: as each input)",
+    )
+    add(
+        "--dtype",
+        choices=("uint8", "uint16", "float32", "float64"),
+        metavar="NAME",
+        help="%(choices)s (default: as the input); floats are not clipped",
+    )
+    add("--compare", action="store_true", help="also write before and after, as NAME-compare.png")
+    add("--overwrite", action="store_true", help="replace existing files, though never an input")
+
+    add = parser.add_argument_group("messages").add_argument
+    add("--json", action="store_true", help="print a line of JSON for each input, in place of the summary")
+    add("--explain", action="store_true", help="print the problem, method and kernels that were used")
+    add("-q", "--quiet", action="store_true", help="print no summary and no progress bar")
+
+
+def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `deblur` that are the same for every input."""
+    lower, upper = (None if bound == "none" else bound for bound in arguments.bounds or (None, None))
+    if arguments.non_negative or arguments.noise == "poisson":
+        lower = max(lower or 0.0, 0.0)
+    if lower is not None and upper is not None and lower > upper:
+        raise UsageError(f"--bounds leaves no values: the lower, {lower:g}, is above the upper, {upper:g}")
+    names = ("prior", "weight", "strength", "noise", "noise_level", "boundary", "max_iter", "tol")
+    return {name: getattr(arguments, name) for name in names} | {"bounds": (lower, upper)}

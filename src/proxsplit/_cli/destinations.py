@@ -1,0 +1,78 @@
+"""Which files a command will write, settled before it writes any."""
+
+import argparse
+import os
+from collections.abc import Hashable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._imaging.files.errors import system_error
+from .._imaging.files.writing import SUFFIXES
+from .messages import UsageError
+
+
+@dataclass(frozen=True)
+class Paths:
+    input: str
+    output: str
+    comparison: str | None
+
+
+def plan_paths(arguments: argparse.Namespace) -> list[Paths]:
+    """Name the outputs of each input, and create their folder if OUT is one."""
+    inputs, out = arguments.inputs, arguments.output
+    is_folder = os.path.isdir(out) or out.endswith(os.sep)
+    named_format = SUFFIXES.get(Path(out).suffix.lower())
+    if len(inputs) > 1 and not is_folder:
+        if os.path.exists(out) or named_format:
+            raise UsageError(f"{out}: {len(inputs)} inputs cannot go into one file; give -o a folder")
+        is_folder = True
+    if arguments.format and not is_folder and named_format != SUFFIXES[f".{arguments.format}"]:
+        raise UsageError(
+            f"{out}: --format asks for .{arguments.format}; end the name so, or in / for a folder"
+        )
+
+    outputs = [os.path.join(out, _name(path, arguments.format)) for path in inputs] if is_folder else [out]
+    plans = [
+        Paths(path, output, f"{os.path.splitext(output)[0]}-compare.png" if arguments.compare else None)
+        for path, output in zip(inputs, outputs, strict=True)
+    ]
+    _check_distinct(plans, protected=[*inputs, arguments.psf, arguments.mask])
+    if is_folder:
+        try:
+            os.makedirs(out, exist_ok=True)
+        except OSError as error:
+            raise system_error(out, "create the folder", error) from None
+    return plans
+
+
+def _name(source: str, extension: str | None) -> str:
+    path = Path(source)
+    if extension is None and path.suffix.lower() in SUFFIXES:
+        return path.name
+    return f"{path.stem}.{extension or 'tif'}"
+
+
+def _identity(path: str) -> Hashable:
+    """Tell files apart, through links. Names yet to be made may land on a file system that ignores case."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return os.path.realpath(path).casefold()
+    return status.st_dev, status.st_ino
+
+
+def _check_distinct(plans: list[Paths], protected: list[str | None]) -> None:
+    read = {_identity(path) for path in protected if path and os.path.exists(path)}
+    sources: dict[Hashable, str] = {}
+    for plan in plans:
+        for target in filter(None, (plan.output, plan.comparison)):
+            identity = _identity(target)
+            if identity in read:
+                raise UsageError(f"{target}: it is an input, which is never replaced; give -o another name")
+            if identity in sources:
+                raise UsageError(
+                    f"{target}: both {sources[identity]} and {plan.input} would be written there; "
+                    "rename one, or restore them into different folders"
+                )
+            sources[identity] = plan.input

@@ -1,0 +1,77 @@
+"""The restoration of one file."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._imaging import files
+from .._imaging.deblurring import Restoration, choose_settings, deblur, peak_bytes
+from .._vectors import Array
+from .arrangement import Arrangement, arrange
+from .comparison import before_and_after
+from .destinations import Paths
+from .masking import Masking
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """What the inputs of one command share."""
+
+    psf: Array
+    options: dict[str, Any]  # keywords of `deblur`
+    masking: Masking
+    axes: str | None
+    dtype: str | None
+    overwrite: bool
+    progress: bool
+
+
+def restore_file(paths: Paths, recipe: Recipe) -> list[Restoration]:
+    """Restore and write one input, and return the outcome for each channel of a microscope.
+
+    All that the header can tell is checked before any pixel is decoded.
+    """
+    header = files.read_header(paths.input)
+    arrangement = arrange(header.shape, recipe.axes or header.axes, recipe.psf.shape)
+    recipe.masking.check(header.blank, arrangement.axes)
+    files.check_output(paths.output, like=header.blank, dtype=recipe.dtype, overwrite=recipe.overwrite)
+    if paths.comparison:
+        files.check_output(paths.comparison, overwrite=recipe.overwrite)
+    files.check_memory(memory_needed(header, arrangement, recipe))
+    return _restore_in_memory(paths, arrangement, recipe)
+
+
+def memory_needed(header: files.Header, arrangement: Arrangement, recipe: Recipe) -> int:
+    """Estimate the bytes for the input, its mask, the solve of a channel, the result and its encoding."""
+    blank, *others = arrangement.channels(header.blank.pixels)
+    settings = choose_settings(blank, recipe.psf, channel_axis=-1, **recipe.options)
+    settings = replace(settings, precision=settings.dtype)  # The pixels may call for it.
+    masked = recipe.masking.is_active
+    per_sample = 2 * header.dtype.itemsize + 2 * masked + bool(others) * np.dtype(settings.dtype).itemsize
+    return per_sample * math.prod(header.shape) + peak_bytes(settings, blank.shape, masked=masked)
+
+
+def _restore_in_memory(paths: Paths, arrangement: Arrangement, recipe: Recipe) -> list[Restoration]:
+    image = files.read_image(paths.input)
+    keep = recipe.masking.trusted(image, arrangement.axes)
+    channels = arrangement.channels(image.pixels)
+    masks = [None] * len(channels) if keep is None else arrangement.channels(keep)
+
+    results: list[Restoration] = []
+    for index, (pixels, mask) in enumerate(zip(channels, masks, strict=True)):
+        result = deblur(
+            pixels, recipe.psf, mask=mask, channel_axis=-1, progress=recipe.progress, **recipe.options
+        )
+        if not results:  # only now, to keep it out of the peak of a single solve
+            restored = np.empty(image.pixels.shape, result.image.dtype)
+        target = arrangement.channels(restored)[index]
+        target[...] = result.image
+        results.append(result := replace(result, image=target))
+
+    files.write_image(paths.output, restored, like=image, dtype=recipe.dtype, overwrite=recipe.overwrite)
+    if paths.comparison:
+        picture = before_and_after(channels, [result.image for result in results], image.bit_depth)
+        files.write_image(paths.comparison, picture, overwrite=recipe.overwrite)
+    return results

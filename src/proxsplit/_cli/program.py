@@ -1,0 +1,82 @@
+"""From the words of a command line to an exit code."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NoReturn
+
+from . import batch, deblur_arguments, demo, info
+from .interruption import Interrupted, signals_as_exceptions
+from .messages import UsageError, complain, describe
+
+_EXAMPLES = """examples:
+  proxsplit demo
+  proxsplit deblur photo.png --psf disk:radius=4 -o sharp.png
+  proxsplit deblur --help
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        formatter = partial(argparse.RawDescriptionHelpFormatter, max_help_position=28)
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see '{self.prog} --help'")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="proxsplit", description="Restore images from a known blur.", epilog=_EXAMPLES)
+    top.add_argument("--version", action="version", version=f"proxsplit {info.version('proxsplit')}")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    deblur = commands.add_parser("deblur", help="restore image files")
+    deblur_arguments.declare(deblur)
+    deblur.set_defaults(run=batch.run)
+
+    show = commands.add_parser("demo", help="blur a photograph, restore it, and write a picture of both")
+    demo.declare(show)
+    show.set_defaults(run=demo.run)
+
+    about = "print the versions, SIMD level and threads in use"
+    commands.add_parser("info", help=about, description=about).set_defaults(run=info.run)
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The code is 0 for success, 1 for a failure, 2 for bad usage, or 128 plus a signal."""
+    try:
+        with signals_as_exceptions():
+            code = _run(sys.argv[1:] if argv is None else argv)
+            print(end="", flush=True)
+            return code
+    except Interrupted as interruption:
+        return 128 + interruption.number
+    except BrokenPipeError:
+        _discard_output()
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        _discard_output()
+        complain("error", f"cannot print: {describe(error)}")
+        return 1
+
+
+def _run(words: Sequence[str]) -> int:
+    try:
+        arguments = parser().parse_args(words or ["--help"])
+        return arguments.run(arguments)
+    except SystemExit:  # after --help or --version
+        return 0
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        complain("error", describe(error))
+        return 2 if isinstance(error, UsageError) else 1
+
+
+def _discard_output() -> None:
+    """Keep the interpreter from failing again, aloud, when it flushes standard output at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,68 @@
+"""What became of one input, for people and for programs."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._imaging.deblurring import Restoration
+from .destinations import Paths
+from .messages import say
+
+_VERSION = 1  # of the JSON. Keys may be added within a version.
+
+
+@dataclass(frozen=True)
+class Report:
+    paths: Paths
+    seconds: float
+    results: Sequence[Restoration] = ()
+    warnings: Sequence[str] = ()
+    error: str | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.error is None and all(result.converged for result in self.results)
+
+    def print_text(self, *, summary: bool, explain: bool) -> None:
+        if self.error is not None:
+            return
+        if summary:
+            noise = "/".join(f"{result.noise_level:.3g}" for result in self.results)
+            weight = "/".join(f"{result.weight:.3g}" for result in self.results)
+            steps = max(result.iterations for result in self.results)
+            say(
+                f"{self.paths.input} -> {self.paths.output}: noise level {noise}, weight {weight}, "
+                f"{'' if self.converged else 'not '}converged after {steps} step{'s' * (steps != 1)}, "
+                f"{self.seconds:.2f} s"
+            )
+        if explain:
+            for explanation in dict.fromkeys(result.explanation for result in self.results):
+                for line in explanation.splitlines():
+                    say(line)
+
+    def print_json(self, *, explain: bool) -> None:
+        done = self.error is None
+        record = {
+            "version": _VERSION,
+            "input": self.paths.input,
+            "output": self.paths.output if done else None,
+            "comparison": self.paths.comparison if done else None,
+            "error": self.error,
+            "warnings": self.warnings,
+            "converged": self.converged,
+            "seconds": round(self.seconds, 3),
+            "channels": [_channel(result, explain) for result in self.results],
+        }
+        say(json.dumps(record))
+
+
+def _channel(result: Restoration, explain: bool) -> dict[str, Any]:
+    return {
+        "noise_level": float(result.noise_level),
+        "weight": float(result.weight),
+        "converged": bool(result.converged),
+        "iterations": int(result.iterations),
+        "residual": float(result.residual) if math.isfinite(result.residual) else None,
+    } | ({"explanation": result.explanation} if explain else {})
