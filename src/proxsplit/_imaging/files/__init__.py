@@ -1,6 +1,6 @@
 """Image files: one module a format, and the guards that all of them share."""
 
-from .atomic import CheckedFile, atomic_write, check_writable
+from .atomic import CheckedFile, atomic_write, check_writable, remove_unfinished
 from .image import Image
 from .limits import MAX_SAMPLES, available_memory, check_memory, check_size
 from .reading import Header, read_header, read_image
@@ -19,5 +19,6 @@ __all__ = [
     "check_writable",
     "read_header",
     "read_image",
+    "remove_unfinished",
     "write_image",
 ]

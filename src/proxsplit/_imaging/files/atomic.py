@@ -6,10 +6,12 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import StrPath, system_error
+
+_UNFINISHED: set[Path] = set()
 
 
 class CheckedFile(io.BufferedWriter):
@@ -52,6 +54,13 @@ def check_writable(path: StrPath, *, overwrite: bool = False) -> None:
         pass
 
 
+def remove_unfinished() -> None:
+    """Delete every temporary file of this process, before an exit that will not unwind the writers."""
+    for temporary in _UNFINISHED.copy():
+        with suppress(OSError):
+            temporary.unlink()
+
+
 @contextmanager
 def _temporary(path: StrPath, overwrite: bool) -> Iterator[tuple[Path, Path]]:
     target = Path(os.path.realpath(path))  # A symbolic link is written through.
@@ -59,10 +68,12 @@ def _temporary(path: StrPath, overwrite: bool) -> Iterator[tuple[Path, Path]]:
     try:
         _check_target(target, overwrite)
         try:
+            _UNFINISHED.add(temporary)
             temporary.touch(exist_ok=False)
             yield temporary, target
         finally:
             temporary.unlink(missing_ok=True)
+            _UNFINISHED.discard(temporary)
     except OSError as error:
         raise system_error(path, "write", error) from None
 
