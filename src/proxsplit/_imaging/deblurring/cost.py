@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..._vectors import Shape
-from .formulation import LEVELS, grid_of, is_fused
+from .formulation import is_fused
+from .grid import LEVELS, periodic_grid
 from .settings import Settings
 
 
@@ -31,9 +32,13 @@ def peak_bytes(settings: Settings, shape: Shape, *, masked: bool = False) -> int
     layout = settings.layout(shape)
     n = len(layout.space)
     if is_fused(settings, masked):
-        arrays, channels = 8, 1
+        arrays, channels = 7, 1
     else:
         components = {"default": n + n * (n + 1) // 2, "tv": n}.get(settings.prior, 8)
-        arrays, channels = 16 + components + 4 * (settings.bounds != (None, None)), layout.channels
-    unknown = channels * math.prod(grid_of(layout.space, settings)) * np.dtype(settings.precision).itemsize
+        splits = (settings.bounds != (None, None)) + bool(settings.sparsity) + (settings.noise == "poisson")
+        general = settings.boundary not in ("unknown", "periodic")  # it may take conjugate gradients
+        arrays, channels = 13 + components * (1 + general) + 4 * (splits + general), layout.channels
+    unknown = (
+        channels * math.prod(periodic_grid(layout.space, settings)) * np.dtype(settings.precision).itemsize
+    )
     return arrays * unknown + math.prod(shape) * np.dtype(settings.dtype).itemsize

@@ -27,7 +27,7 @@ def deblur(
 ) -> Restoration:
     """Restore an image from a known blur, with the noise level and the weight chosen from the data.
 
-    It minimises ½‖psf ∗ x − image‖² + weight · prior(x), by `solve`.
+    It minimises ½‖psf ∗ x − image‖² + weight · prior(x), written in the same algebra as any other problem.
 
     Parameters
     ----------
@@ -37,7 +37,8 @@ def deblur(
     psf : array_like
         The point-spread function, with its centre at ``n // 2``. It is scaled to sum 1.
     prior : str, function, Resolvent or callable
-        "default" is 0.5 Σ‖∇x‖ + 0.4 Σ‖∇²x‖, with a quadratic term that only very smooth images feel.
+        "default" is 0.5 Σ‖∇x‖ + 0.4 Σ‖∇²x‖, with a quadratic term that only very smooth images feel
+        and, for bright objects on a dark field, a pull towards the background.
         "tv" is total variation. "haar", or another discrete wavelet of PyWavelets, is the l1 norm of
         three levels. A prior of your own, or a plain ``denoise(x, step)`` that stands for its prox, gets
         one frame at a time, on [0, 1] for an integer image, and with a margin if it takes any shape.
@@ -62,7 +63,7 @@ def deblur(
     max_iter : int, optional
         The most steps for a frame.
     tol : float, optional
-        The tolerance of `solve`. The default stops when the picture no longer changes visibly.
+        As for `solve`. The default, about 0.01, stops when the picture no longer changes visibly.
     progress : bool
         Show a progress bar on standard error.
 

@@ -1,13 +1,13 @@
 """The weights of the prior, in closed form from the spectrum of the data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from ..._vectors import Array
+from ..._vectors import Array, Shape
 from .filling import refill_holes
 from .noise import Noise, find_noise
 from .sampling import Crop
@@ -57,17 +57,18 @@ def _measure(crops: Sequence[Crop], psf: Array, scale: float) -> Periodogram:
     return data
 
 
-def _density(data: Periodogram, psf: Array, noise: Noise) -> float:
+def _wiener_filter(shape: Shape, psf: Array, noise: Noise) -> Array:
+    """Up to a factor."""
+    transfer, precision = transfer_function(psf, shape), noise.model.precision(laplacian_symbol(shape))
+    factors = transfer.conj() / (abs(transfer) ** 2 + noise.variance * precision)
+    return (factors / abs(factors).max()).astype(np.complex64)
+
+
+def _density(data: Periodogram, wiener: Array) -> float:
     """How evenly detail is spread: 1 for a Gaussian texture, towards 0 for a few stars.
 
     It is the mean magnitude of the Laplacian of the Wiener estimate, over its root mean square.
     """
-    transfer, precision = (
-        transfer_function(psf, data.shape),
-        noise.model.precision(laplacian_symbol(data.shape)),
-    )
-    wiener = transfer.conj() / (abs(transfer) ** 2 + noise.variance * precision)
-    wiener = (wiener / abs(wiener).max()).astype(np.complex64)
     details = (scipy.fft.irfftn(wiener * transform, data.shape) for transform in data.transforms)
     mean, square = np.mean([(abs(d).mean(), np.mean(d * d)) for d in details], axis=0, dtype=float)
     taper = window(data.shape)
@@ -75,13 +76,27 @@ def _density(data: Periodogram, psf: Array, noise: Noise) -> float:
     return mean / math.sqrt(square) / gaussian if square else 1.0
 
 
-def _background(crops: Sequence[Crop], scale: float) -> tuple[float, ...]:
-    """The level of each channel between the objects of a dark field, or nothing for any other image."""
-    pixels = np.concatenate([crop.pixels.reshape(len(crop.pixels), -1)[:, ::7] for crop in crops], axis=1)
-    excess = (pixels - pixels.mean(axis=1, keepdims=True)) / scale
-    squares = excess * excess
-    skewed = np.mean(squares * excess) > _DARK_FIELD * squares.mean() ** 1.5
-    return tuple(np.median(pixels, axis=1).tolist()) if skewed else ()
+def _skewness(parts: Iterable[Array]) -> float:
+    second, third = np.mean([(np.mean(x * x), np.mean(x * x * x)) for x in parts], axis=0, dtype=float)
+    return third / second**1.5 if second else 0.0
+
+
+def _background(crops: Sequence[Crop], scale: float, wiener: Array) -> tuple[float, ...]:
+    """The level of each channel between the objects of a dark field, or nothing for any other image.
+
+    Blur and noise hide the skewness of such an image, so it is judged on the Wiener estimate.
+    """
+    taper = window(crops[0].pixels.shape[1:])
+    axes, inside = tuple(range(1, 1 + taper.ndim)), taper > 0.7 * taper.max()
+    means = np.mean([crop.pixels.mean(axis=axes, keepdims=True) for crop in crops], axis=0)
+
+    def excesses() -> Iterator[Array]:
+        return (plane for crop in crops for plane in (crop.pixels - means) / scale)
+
+    restored = (scipy.fft.irfftn(wiener * scipy.fft.rfftn(taper * x), x.shape)[inside] for x in excesses())
+    if _skewness(excesses()) < _DARK_FIELD / 3 or _skewness(restored) < _DARK_FIELD:
+        return ()
+    return tuple(np.median(np.concatenate([crop.pixels for crop in crops], axis=1), axis=axes).tolist())
 
 
 def estimate(crops: Sequence[Crop], psf: Array, noise_level: float | None) -> Estimate:
@@ -96,10 +111,10 @@ def estimate(crops: Sequence[Crop], psf: Array, noise_level: float | None) -> Es
     data = _measure(crops, psf, scale)
     noise = _, variance, model = find_noise(data, psf, None if noise_level is None else noise_level / scale)
 
-    laplacian = data.spectrum.laplacian
+    wiener, laplacian = _wiener_filter(data.shape, psf, noise), data.spectrum.laplacian
     determined = data.spectrum.share * data.spectrum.passed(model.signal, variance)
     slope, curvature = (math.sqrt(channels * determined @ (model.signal * laplacian**n)) for n in (1, 2))
-    roughness, density = FIRST_ORDER * slope + SECOND_ORDER * curvature, _density(data, psf, noise)
+    roughness, density = FIRST_ORDER * slope + SECOND_ORDER * curvature, _density(data, wiener)
     weight = _STRENGTH * variance * channels * determined.sum() / (roughness * density**2)
 
     # The steepest term of the model joins the prior as far as it explains the image, unless the image is
@@ -109,7 +124,7 @@ def estimate(crops: Sequence[Crop], psf: Array, noise_level: float | None) -> Es
     smoothing = variance * steepest * min(1, 2 * explained * density**5) / weight
 
     # The pull towards the background shifts all other levels by weight × sparsity: well below the noise.
-    background = _background(crops, scale)
+    background = _background(crops, scale, wiener)
     sparsity = min(channels**-0.5, 0.2 * math.sqrt(variance) / weight) if background else 0.0
     return Estimate(
         noise=float(noise.level * scale) if noise_level is None else noise_level,

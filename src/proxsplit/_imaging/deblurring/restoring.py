@@ -3,15 +3,15 @@
 import itertools
 import math
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._immutable import show
-from ..._solving.driver import explain, solve
 from ..._vectors import Array
-from .formulation import Formulation, formulate, formulate_fused, is_fused
+from .formulation import Run, begin, begin_fused, is_fused
 from .layout import check_pixels, mask_part
 from .settings import Settings
 
@@ -65,19 +65,29 @@ class Restoration:
         return "Restoration\n" + "\n".join(f"  {name:<12} {text}" for name, text in rows.items())
 
 
-def _solved(task: Formulation, settings: Settings, progress: bool) -> tuple[Array, bool, int, float]:
-    """Running out of steps is left to the caller to report, once for all frames and tiles."""
-    limit = settings.max_iter or task.max_iter
-    result = solve(
-        task.problem,
-        task.method,
-        x0=task.start,
-        tol=task.tol if settings.tol is None else settings.tol,
-        max_iter=limit,
-        callback=lambda state: state.iteration == limit,
-        progress=progress,
-    )
-    return result.x[task.frame], result.converged, result.iterations, result.residual
+def _finish(run: Run, settings: Settings, bar: Any) -> tuple[Array, tuple[bool, int, float]]:
+    """The picture; and whether it converged, after how many steps, at what residual.
+
+    This loop stands for `solve`, whose closing objective and duality gap would take more memory than
+    the steps do, and whose warning is wanted once, not for every frame and tile.
+    """
+    tol, limit = run.tol if settings.tol is None else settings.tol, settings.max_iter or run.max_iter
+    for state in run.states:
+        converged = tol > 0 and state.residual <= tol
+        if bar is not None:
+            bar.set_postfix_str(f"residual {state.residual:.1e}, tol {tol:g}", refresh=False)
+            bar.update()
+        if converged or state.iteration == limit:
+            break
+    return state.solution[run.frame], (converged, state.iteration, state.residual)
+
+
+def _progress_bar(wanted: bool) -> Any:
+    if not wanted:
+        return nullcontext()
+    from tqdm.auto import tqdm
+
+    return tqdm(desc="deblur", unit=" steps")
 
 
 def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool = False) -> Restoration:
@@ -97,24 +107,21 @@ def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool 
 
     count = math.prod(layout.stack) * (layout.channels if fused else 1)
     keeps = itertools.repeat(None) if keep is None else parts(np.broadcast_to(keep, block.shape))
-    jobs: Any = zip(parts(block), keeps, strict=False)
-    if progress and count > 1:
-        from tqdm.auto import tqdm
-
-        jobs = tqdm(jobs, desc="deblur", total=count, unit=" frames")
-
-    outcomes = []
-    for pixels, trusted in jobs:
-        task = formulate_fused(pixels, settings) if fused else formulate(pixels, trusted, settings)
-        x, *outcome = _solved(task, settings, progress and count == 1)
-        if not outcomes:  # only now, to keep them out of the peak of a single solve
-            explanation = explain(task.problem, task.method, x0=task.start)
-            image = np.empty(block.shape, settings.dtype)
-            targets = parts(image)
-        outcomes.append(outcome)
-        target = np.multiply(x, settings.scale, out=next(targets), dtype=image.dtype)
-        target += settings.offset
-        del task, x
+    outcomes: list[tuple[bool, int, float]] = []
+    with _progress_bar(progress) as bar:
+        for number, (pixels, trusted) in enumerate(zip(parts(block), keeps, strict=False), 1):
+            if bar is not None and count > 1:
+                bar.set_description(f"deblur {number}/{count}")
+            run = begin_fused(pixels, settings) if fused else begin(pixels, trusted, settings)
+            (x, outcome), explanation = _finish(run, settings, bar), run.explanation
+            del run
+            if not outcomes:  # only now, to keep it out of the peak of a single solve
+                image = np.empty(block.shape, settings.dtype)
+                targets = parts(image)
+            outcomes.append(outcome)
+            target = np.multiply(x, settings.scale, out=next(targets), dtype=image.dtype)
+            target += settings.offset
+            del x
     if settings.bounds != (None, None):  # against rounding
         image.clip(*settings.bounds, out=image)
 

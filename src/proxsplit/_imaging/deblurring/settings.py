@@ -67,6 +67,21 @@ class Settings:
     def has_wavelet_prior(self) -> bool:
         return not self.has_own_prior and self.prior not in ("default", "tv")
 
+    @property
+    def ratio(self) -> float:
+        """Weight over roughness: about the noise variance over that of the detail, and free of units."""
+        return self.scaled_weight / self.roughness
+
+    @property
+    def is_nearly_noiseless(self) -> bool:
+        """Then errors at the border are the largest, and need a careful start and more steps."""
+        return self.ratio < 1e-4
+
+    @property
+    def data_penalty(self) -> float:
+        """ADMM's, for the split of the misfit."""
+        return min(1.0, 2.5 * math.sqrt(self.ratio))
+
     def layout(self, shape: Shape) -> Layout:
         if len(shape) != self.ndim:
             raise ValueError(f"the settings are for {self.ndim} axes, but the block has shape {shape}")
