@@ -99,7 +99,8 @@ class ProjectionContraction(Method):
 class AdaPGM(Method):
     """Proximal gradient whose step follows the local curvature, with no search and no function values.
 
-    For f + g where ∇f is locally Lipschitz on the domain of g.
+    For f + g where ∇f is locally Lipschitz on the domain of g. If f is not finite on all of that
+    domain, use a method with a line search.
 
     Parameters
     ----------

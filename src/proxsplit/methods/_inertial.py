@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from .._steps.dual import DualMap
 from .._steps.forward_backward import ForwardBackwardMap, Step
+from .._steps.model import Model
 from .._vectors import Array, combine
 from ._base import Method, State
 from ._parameters import Schedule, sequence
@@ -81,6 +83,8 @@ class DoubleForwardBackward(Method):
         `Hanjing` or `Kankam` in the paper. A given step is below 2/L.
     inertia : sequence
         βₙ, in [0, 1]; the proof needs it summable. By default n/(n + 1) up to n = 500, and 2⁻ⁿ after.
+        While βₙ is near 1, a search with a small `shrink` can make the step jump to and fro, and the
+        error then grows until βₙ falls.
 
     References
     ----------
@@ -104,3 +108,30 @@ class DoubleForwardBackward(Method):
             previous, y = y, fb._inside(trial.second, otherwise=trial.point)
             x = _ahead(fb, y, previous, inertia) if inertia else y
             yield State(x, solution=y, residual=trial.residual, step=trial.step)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DualFISTA(Method):
+    """`FISTA` with restarts on the dual of a denoising problem, μ/2 ‖x − b‖² + g(Kx).
+
+    The dual variable p starts at zero, whatever x0 is, and x = b − Kᴴp. For the total variation of an
+    image, a step is one fused pass.
+
+    References
+    ----------
+    Beck and Teboulle, IEEE Transactions on Image Processing 18(11), 2009.
+
+    Examples
+    --------
+    >>> problem = ps.SquaredNorm().shift([0, 1, 4, 5]) + 2 * ps.TotalVariation()
+    >>> ps.solve(problem, ps.methods.DualFISTA()).x.round(4)
+    array([1.5, 1.5, 3.5, 3.5])
+    """
+
+    def _map(self, model: Model, x0: Array) -> DualMap:
+        return DualMap(model, x0)
+
+    def _iterate(self, dual: DualMap, x: Array) -> Iterator[State]:
+        for state in FISTA(restart=True)._iterate(dual, dual.origin()):
+            dual.keep(state._x)
+            yield state
