@@ -122,6 +122,15 @@ def test_compare_shows_input_then_output(run, photo):
     assert any(np.array_equal(window, tifffile.imread("out.tif")) for window in windows[40:])
 
 
+def test_compare_finds_the_plane_with_content(run, scene):
+    stack = np.zeros((3, 32, 40))
+    stack[0] = 1e-3 * scene()[1]
+    np.save("in.npy", stack)
+    assert run("deblur in.npy --psf gaussian:1 -o out.npy --compare --max-iter 3 --tol 0").code == 0
+    shown = ps.io.read_image("out-compare.png").pixels[-32:, :40]
+    assert np.corrcoef(shown.ravel(), stack[0].ravel())[0, 1] > 0.99
+
+
 def test_batch_goes_on_past_a_bad_file(run, photo):
     Path("cut.png").write_bytes(Path("in.png").read_bytes()[:200])
     shutil.copy("in.png", "last.png")

@@ -1,24 +1,26 @@
 """The picture of --compare."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._vectors import Array
+from .._vectors import Array, Shape
 from .panels import sheet
 
 _LONGEST = 2048  # A larger image is cropped, since shrinking it would hide the blur.
-_MOST_CHANNELS = 8
+_MOST_CHANNELS, _MOST_PLANES = 8, 32
 
 
-def before_and_after(before: Sequence[Any], after: Sequence[Any], bit_depth: int) -> Array:
+def before_and_after(before: Sequence[Any], after: Sequence[Any]) -> Array:
     """Return a row for each of the arranged channels, with one black and one white for both its halves."""
     rows = []
     for number, pair in enumerate(list(zip(before, after, strict=True))[:_MOST_CHANNELS], 1):
-        old, new = map(_middle, pair)
-        if pair[0].dtype.kind == "u" and bit_depth <= 8:
-            black, white = 0, 2**bit_depth - 1
+        index = _most_telling(pair[0])
+        old, new = (_centre(channel, index) for channel in pair)
+        if pair[0].dtype == np.uint8 and old.max() > 127:  # already fit for a screen
+            black, white = 0, 255
         else:
             black, white = np.quantile(new, [0.001, 0.999])
         name = f", channel {number}" if len(before) > 1 else ""
@@ -27,9 +29,17 @@ def before_and_after(before: Sequence[Any], after: Sequence[Any], bit_depth: int
     return sheet(rows)
 
 
-def _middle(channel: Any) -> Array:
-    """The centre of the middle plane, in grey or RGB."""
-    *frames, height, width, colours = channel.shape
+def _most_telling(channel: Any) -> Shape:
+    """Return the index of the frame or slice with most contrast, out of a few that span the stack."""
+    stack = channel.shape[:-3]
+    count = math.prod(stack)
+    indices = [np.unravel_index(i, stack) for i in range(0, count, -(-count // _MOST_PLANES))]
+    return tuple(map(int, max(indices, key=lambda index: _centre(channel, index).std())))
+
+
+def _centre(channel: Any, index: tuple[Any, ...]) -> Array:
+    """Return the centre of one plane, in grey or RGB."""
+    height, width, colours = channel.shape[-3:]
     window = (slice(max(n - _LONGEST, 0) // 2, (n + _LONGEST) // 2) for n in (height, width))
-    plane = np.asarray(channel[(*(n // 2 for n in frames), *window)], float)
+    plane = np.nan_to_num(np.asarray(channel[(*index, *window)], float), posinf=0, neginf=0)
     return plane if colours == 3 else plane[..., 0]

@@ -72,6 +72,6 @@ def _restore_in_memory(paths: Paths, arrangement: Arrangement, recipe: Recipe) -
 
     files.write_image(paths.output, restored, like=image, dtype=recipe.dtype, overwrite=recipe.overwrite)
     if paths.comparison:
-        picture = before_and_after(channels, [result.image for result in results], image.bit_depth)
+        picture = before_and_after(channels, [result.image for result in results])
         files.write_image(paths.comparison, picture, overwrite=recipe.overwrite)
     return results

@@ -1,5 +1,6 @@
 """Errors and warnings, one line each, in the words of the command line."""
 
+import os
 import re
 import sys
 import warnings
@@ -52,7 +53,19 @@ def complain(kind: str, text: str) -> None:
 
 
 def say(text: str) -> None:
-    _print_line(text, sys.stdout)
+    try:
+        _print_line(text, sys.stdout)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        discard(sys.stdout)
+        raise OSError(f"standard output: cannot write: {describe(error)}") from None
+
+
+def discard(stream: TextIO) -> None:
+    """Keep the interpreter from failing again, aloud, when it flushes a broken stream at exit."""
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _print_line(text: str, stream: TextIO | None) -> None:

@@ -24,6 +24,6 @@ def sheet(rows: Sequence[Sequence[tuple[str, Array]]]) -> Array:
         for j, (label, picture) in enumerate(row):
             left, top = j * pitch, i * (strip + height)
             ImageDraw.Draw(canvas).text((left + _GAP // 2, top + 0.4 * size), label, "black", font)
-            levels = np.rint(255 * np.nan_to_num(picture).clip(0, 1)).astype(np.uint8)
+            levels = np.rint(255 * picture.clip(0, 1)).astype(np.uint8)
             canvas.paste(Image.fromarray(levels), (left, top + strip))
     return np.asarray(canvas)

@@ -1,7 +1,6 @@
 """From the words of a command line to an exit code."""
 
 import argparse
-import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from typing import Any, NoReturn
 
 from . import batch, deblur_arguments, demo, info
 from .interruption import Interrupted, signals_as_exceptions
-from .messages import UsageError, complain, describe
+from .messages import UsageError, complain, describe, discard, say
 
 _EXAMPLES = """examples:
   proxsplit demo
@@ -23,6 +22,10 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         formatter = partial(argparse.RawDescriptionHelpFormatter, max_help_position=28)
         super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        for line in message.splitlines():
+            say(line)
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}; see '{self.prog} --help'")
@@ -50,18 +53,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The code is 0 for success, 1 for a failure, 2 for bad usage, or 128 plus a signal."""
     try:
         with signals_as_exceptions():
-            code = _run(sys.argv[1:] if argv is None else argv)
-            print(end="", flush=True)
-            return code
+            return _run(sys.argv[1:] if argv is None else argv)
     except Interrupted as interruption:
         return 128 + interruption.number
     except BrokenPipeError:
-        _discard_output()
+        discard(sys.stdout)
+        discard(sys.stderr)
         return 128 + signal.SIGPIPE
-    except OSError as error:
-        _discard_output()
-        complain("error", f"cannot print: {describe(error)}")
-        return 1
 
 
 def _run(words: Sequence[str]) -> int:
@@ -75,8 +73,3 @@ def _run(words: Sequence[str]) -> int:
     except Exception as error:
         complain("error", describe(error))
         return 2 if isinstance(error, UsageError) else 1
-
-
-def _discard_output() -> None:
-    """Keep the interpreter from failing again, aloud, when it flushes standard output at exit."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
