@@ -52,7 +52,13 @@ def sparse_recovery(m, n, steps, target=None):
         f"HybridCQ, {m}×{n}",
         lambda: ps.iterate(ps.SplitFeasibility(ps.LevelSet(*level), A, ps.Point(b)), hybrid, x0=np.ones(n)),
         lambda: plain.hybrid_cq(
-            plain.level_set(*level), A, plain.exact(plain.onto_point(b)), np.ones(n), plain.cruz_nghia(0.2, 0.4, 0.3), 1.9, theta
+            plain.level_set(*level),
+            A,
+            plain.exact(plain.onto_point(b)),
+            np.ones(n),
+            plain.cruz_nghia(0.2, 0.4, 0.3),
+            1.9,
+            theta,
         ),
         steps // 3,
         target,
@@ -68,7 +74,11 @@ def deblurring():
         "Method 5 of Hanjing and others, deblurring 256²",
         lambda: ps.iterate(ps.LeastSquares(R @ W.H, b) + 1e-5 * ps.L1Norm(), method, x0=W @ b),
         lambda: plain.double_forward_backward(
-            plain.HaarDeblurring(psf.sum(axis=0), b), plain.soft(1e-5), W @ b, plain.hanjing(1, 0.5, 0.1, 0.02), lambda n: n / (n + 1)
+            plain.HaarDeblurring(psf.sum(axis=0), b),
+            plain.soft(1e-5),
+            W @ b,
+            plain.hanjing(1, 0.5, 0.1, 0.02),
+            lambda n: n / (n + 1),
         ),
         20,
     )

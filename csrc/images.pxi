@@ -1,8 +1,8 @@
-# Convolution, Haar shrinkage and the fused deblurring pass.
+# Convolution, Haar shrinkage and the fused deblurring and denoising passes.
 
 from libc.stdint cimport int64_t
 
-from loops cimport PS_MAX_HAAR_LEVELS, PS_TABLE_PADDING, ps_blur_pass, ps_filter, ps_haar
+from loops cimport PS_MAX_HAAR_LEVELS, PS_TABLE_PADDING, ps_blur_pass, ps_denoise_pass, ps_filter, ps_haar
 
 MAX_HAAR_LEVELS = PS_MAX_HAAR_LEVELS
 TABLE_PADDING = PS_TABLE_PADDING
@@ -70,5 +70,23 @@ def blur_pass(real[::1] out not None, const real[:, ::1] vertical not None,
         job.shrink = &haar
     with nogil:
         status = ps_loops_for(sizeof(real)).blur_pass(&job, sums)
+    allocated(status)
+    return sums[0], sums[1], sums[2], sums[3]
+
+
+def denoise_pass(real[::1] out not None, const real[::1] x not None, const real[::1] previous not None,
+                 const real[:, :, ::1] data not None, double inertia, double step, double radius):
+    """The pass that `ps_denoise_pass` in loops.h describes, on flattened fields. Returns its sums."""
+    cdef ps_denoise_pass job
+    cdef double sums[PS_SUMS]
+    cdef int status
+    job.channels, job.rows, job.columns = data.shape[0], data.shape[1], data.shape[2]
+    require(0 < out.shape[0] == 2 * job.channels * job.rows * job.columns)
+    job.x, job.previous = start(x, out.shape[0]), start(previous, out.shape[0])
+    job.data, job.out = &data[0, 0, 0], &out[0]
+    job.inertia, job.step, job.radius = inertia, step, radius
+    require(job.out != job.x and job.out != job.previous)
+    with nogil:
+        status = ps_loops_for(sizeof(real)).denoise_pass(&job, sums)
     allocated(status)
     return sums[0], sums[1], sums[2], sums[3]

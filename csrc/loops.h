@@ -30,6 +30,16 @@ typedef struct {
     void *out;
 } ps_blur_pass;
 
+/* One step on the dual of total-variation denoising: y = x + inertia (x - previous), g = K(data - K'y),
+ * and out = y + step g, with the vector at each pixel cut back to the radius. K is the gradient. Fields
+ * have the axes (component, channel, row, column), and are zero where K is. The sums are as above. */
+typedef struct {
+    int64_t channels, rows, columns;
+    const void *x, *previous, *data;
+    double inertia, step, radius;
+    void *out;
+} ps_denoise_pass;
+
 /* out[i] = sum over k of taps[k] in[source[i + k]] on three axes. A source of -1 reads zero. */
 typedef struct {
     int64_t in_shape[3], tap_shape[3], out_shape[3];
@@ -72,6 +82,7 @@ typedef struct {
     int (*filter)(const ps_filter *f);
     int (*haar_shrink)(void *out, const void *x, int64_t rows, int64_t columns, const ps_haar *haar);
     int (*blur_pass)(const ps_blur_pass *pass, double *sums);
+    int (*denoise_pass)(const ps_denoise_pass *pass, double *sums);
 
     int (*differences)(const ps_differences *d, const void *x, void *out);
     /* Adds to out. */

@@ -25,6 +25,14 @@ cdef extern from "loops.h" nogil:
         const ps_haar *shrink
         void *out
 
+    ctypedef struct ps_denoise_pass:
+        int64_t channels, rows, columns
+        const void *x
+        const void *previous
+        const void *data
+        double inertia, step, radius
+        void *out
+
     ctypedef struct ps_filter:
         int64_t in_shape[3]
         int64_t tap_shape[3]
@@ -57,6 +65,7 @@ cdef extern from "loops.h" nogil:
         int (*filter)(const ps_filter *) noexcept nogil
         int (*haar_shrink)(void *, const void *, int64_t, int64_t, const ps_haar *) noexcept nogil
         int (*blur_pass)(const ps_blur_pass *, double *) noexcept nogil
+        int (*denoise_pass)(const ps_denoise_pass *, double *) noexcept nogil
         int (*differences)(const ps_differences *, const void *, void *) noexcept nogil
         int (*differences_adjoint)(const ps_differences *, const void *, void *) noexcept nogil
         int (*split_differences)(

@@ -395,8 +395,8 @@ def test_traits_are_true(f, rng):
         if f._homogeneous:
             assert f(3 * p) == pytest.approx(3 * f(p), abs=1e-12)
             assert np.abs(f.prox(3 * x, 2.1) - 3 * p).max() < 100 * rough(f)
-        if form := f._isotropic():
-            assert_close(f.gradient(x), form[0] * x + form[1])
+        if (curvature := f._curvature()) is not None:
+            assert_close(f.gradient(x), curvature * x + f.gradient(0 * x))
     for x in points(f, rng) if f._separable else ():
         steps = rng.choice([0.5, 2], x.shape).astype(x.real.dtype)
         for prox in (f._prox, f._conjugate_prox):

@@ -68,6 +68,12 @@ static inline real sum_lanes(vec v)
     return sum;
 }
 
+static inline void add_sums(double *sums, const vec *squares)
+{
+    UNROLL for (int k = 0; k < PS_SUMS; k++)
+        sums[k] += sum_lanes(squares[k]);
+}
+
 static inline int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
 static inline int64_t most(int64_t a, int64_t b) { return a > b ? a : b; }
 static inline int64_t ceil_div(int64_t a, int64_t b) { return (a + b - 1) / b; }

@@ -15,12 +15,6 @@
         PUT(kx, penalty * (z - carry * u_));                                                                 \
     } while (0)
 
-static inline void add_sums(double *sums, const vec *squares)
-{
-    UNROLL for (int k = 0; k < PS_SUMS; k++)
-        sums[k] += sum_lanes(squares[k]);
-}
-
 typedef struct {
     const ps_split *split;
     real *kx, *s;

@@ -1,5 +1,6 @@
 /* Compiled once for each precision (REAL) and instruction set, into the table named TABLE. */
 #include "blur.h"
+#include "denoise.h"
 #include "differences.h"
 #include "filter.h"
 #include "haar.h"
@@ -18,6 +19,7 @@ const ps_loops TABLE = {
     .filter = filter,
     .haar_shrink = haar_shrink,
     .blur_pass = blur_pass,
+    .denoise_pass = denoise_pass,
     .differences = differences,
     .differences_adjoint = differences_adjoint,
     .split_differences = split_differences,

@@ -57,6 +57,9 @@ def blur_pass(
     step: float,
     shrink: _Shrink | None,
 ) -> _Sums: ...
+def denoise_pass(
+    out: _Array, x: _Array, previous: _Array, data: _Array, inertia: float, step: float, radius: float
+) -> _Sums: ...
 
 class Stencils:
     def __init__(

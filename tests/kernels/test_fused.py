@@ -135,8 +135,18 @@ def test_fused_splits(rng, shape, axes, boundary, dtype, monkeypatch):
 def test_any_prox_then_settle(rng, dtype):
     kx, s, z, previous = random(rng, (4, 70_001), dtype)
     u, expected = s - z, [np.sum(v.astype(float) ** 2) for v in (kx - z, z - previous, z, s - z)]
-    assert _kernels.split_settle(kx, s, z, previous, (1.5, 0, 0.25, 3)) == pytest.approx(
-        expected, rel=1e-4
-    )
+    assert _kernels.split_settle(kx, s, z, previous, (1.5, 0, 0.25, 3)) == pytest.approx(expected, rel=1e-4)
     assert_close(s, z + u / 4)
     assert_close(kx, 3 * (z - u / 4))
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (3, 21, 13), (333, 205)])
+def test_denoising_pass(rng, shape, dtype):
+    G, lengths = ps.Gradient(shape, axes=(-2, -1)), ps.L21Norm(axis=tuple(range(len(shape) - 1)))
+    fit, method = 2 * ps.SquaredNorm().shift(random(rng, shape, dtype)), ps.methods.DualFISTA()
+    fused, general = fit + 0.7 * lengths @ G, fit + 0.7 * lengths.shift(0) @ G
+    assert "fused total variation" in ps.explain(fused, method)
+    assert "fused" not in ps.explain(general, method)
+    for ours, theirs in islice(zip(ps.iterate(fused, method), ps.iterate(general, method), strict=True), 5):
+        assert_close(ours.x, theirs.x)
+        assert ours.residual == pytest.approx(theirs.residual, rel=1e-2, abs=1e-4)

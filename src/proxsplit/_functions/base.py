@@ -63,8 +63,8 @@ class Function(OnArrays, ABC):
             return x
         return self._prox(x, np.finfo(x.dtype).eps.item() ** 2 * (norm(x) or 1.0))
 
-    def _isotropic(self) -> tuple[float, Any] | None:
-        """(μ, c) if this is μ/2 ‖x‖² + ⟨c, x⟩ + a constant, where c broadcasts against x."""
+    def _curvature(self) -> float | None:
+        """μ, if this is μ/2 ‖x‖² plus an affine function."""
         return None
 
     def _terms(self, shape: Shape) -> "list[Term]":

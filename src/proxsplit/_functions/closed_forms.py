@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import like
-from .._immutable import same
+from .._immutable import cached, same
 from .._operators.blocks import Block
 from .._operators.expressions import factors_of, product_of
 from .._sets.affine import Hyperplane
@@ -17,7 +16,7 @@ from .._sets.boxes import Box
 from .._sets.halfspaces import HalfSpace
 from .._sets.sections import BoxSection
 from .._sets.simplex import Simplex
-from .._vectors import Array, dot
+from .._vectors import Array, DType, Shape, dot
 from .base import Function, ProxableFunction
 from .composition import Composed
 from .expressions import Scaled, membership_tolerance
@@ -30,21 +29,26 @@ from .separable import SeparableSum
 class _Tilted(ProxableFunction):
     """f plus terms that add up to μ/2 ‖x‖² + ⟨c, x⟩ + a constant."""
 
-    def __init__(self, f: Function, quadratics: list[Function], curvature: float, slope: Any) -> None:
-        self.f, self.quadratics, self.curvature, self.slope = f, quadratics, curvature, np.asarray(slope)
+    def __init__(self, f: Function, quadratics: list[Function]) -> None:
+        self.f, self.quadratics = f, quadratics
+        self.curvature = curvature = sum(part._curvature() or 0.0 for part in quadratics)
         self._exact, self._separable = f._exact, f._separable
         self._has_conjugate = f._valued and f._exact if curvature else f._has_conjugate
         self._coercive = self._has_conjugate and (curvature > 0 or (f._indicator and f._coercive))
+
+    @cached
+    def _slope(self, shape: Shape, dtype: DType) -> Any:
+        return sum(part._gradient(np.zeros(shape, dtype)) for part in self.quadratics)
 
     def _value(self, x: Array) -> float:
         return sum(part._value(x) for part in (self.f, *self.quadratics))
 
     def _prox(self, x: Array, step: Any) -> Array:
         damping = 1 + step * self.curvature
-        return self.f._prox((x - step * like(self.slope, x)) / damping, step / damping)
+        return self.f._prox((x - step * self._slope(x.shape, x.dtype)) / damping, step / damping)
 
     def _conjugate_value(self, y: Array) -> float:
-        tilted = y - like(self.slope, y)
+        tilted = y - self._slope(y.shape, y.dtype)
         if not self.curvature:
             return self.f._conjugate_value(tilted) - sum(q._value(np.zeros_like(y)) for q in self.quadratics)
         x = self.f._prox(tilted / self.curvature, 1 / self.curvature)  # where the supremum is attained
@@ -217,10 +221,6 @@ def _merged(parts: list[Function]) -> Function | None:
 
 def closed_form(parts: Sequence[Function]) -> Function | None:
     """One function that equals the sum of the parts and has a prox of its own, if one is known."""
-    forms = [part._isotropic() for part in parts]
-    f = _merged([part for part, form in zip(parts, forms, strict=True) if form is None])
-    if f is None or not any(forms):
-        return f
-    curvatures, slopes = zip(*filter(None, forms), strict=True)
-    quadratics = [part for part, form in zip(parts, forms, strict=True) if form]
-    return _Tilted(f, quadratics, sum(curvatures), sum(slopes))
+    quadratics = [part for part in parts if part._curvature() is not None]
+    f = _merged([part for part in parts if part._curvature() is None])
+    return _Tilted(f, quadratics) if f and quadratics else f

@@ -38,7 +38,8 @@ class Composed(Expression):
             outer,
             _shape=A.in_shape,
             _real=outer._real or isinstance(factors_of(A)[-1], RealInput),
-            _exact=outer._exact and bool(self._elementwise or self._cotightness or outer._isotropic()),
+            _exact=outer._exact
+            and bool(self._elementwise or self._cotightness or outer._curvature() is not None),
             _separable=self._elementwise,
             _has_conjugate=outer._has_conjugate and self._unitary,
             _coercive=outer._coercive and self._unitary,
@@ -80,8 +81,8 @@ class Composed(Expression):
             y = self._image(x)
             z = self.outer._prox(y, c * step)
             return _over(A._adjoint(z), c) if self._unitary else x + A._adjoint(z - y) / c
-        if (form := self.outer._isotropic()) is not None:
-            return self._quadratic_prox(x, step, form[0])
+        if (curvature := self.outer._curvature()) is not None:
+            return self._quadratic_prox(x, step, curvature)
         return nested_prox(self, x, step)
 
     def _quadratic_prox(self, x: Array, step: float, curvature: float) -> Array:
@@ -119,14 +120,9 @@ class Composed(Expression):
     def _project_domain(self, x: Array) -> Array:
         return x if self._smooth and self.outer.lipschitz is not None else super()._project_domain(x)
 
-    def _isotropic(self) -> tuple[float, Any] | None:
-        form, tightness = self.outer._isotropic(), self.operator._tightness()
-        if form is None or (form[0] and not tightness):
-            return None
-        slope = np.ascontiguousarray(
-            np.broadcast_to(form[1], self.operator.out_shape), np.result_type(form[1], 1.0)
-        )
-        return form[0] * (tightness or 0.0), self.operator._adjoint(slope)
+    def _curvature(self) -> float | None:
+        curvature, tightness = self.outer._curvature(), self.operator._tightness()
+        return curvature and tightness and curvature * tightness
 
     def _terms(self, shape: Shape) -> list[Term]:
         return [term.after(self.operator) for term in self.outer._terms(self.operator.out_shape)]

@@ -98,9 +98,9 @@ class Scaled(Expression):
     def _project_domain(self, x: Array) -> Array:
         return self.inner._project_domain(x)
 
-    def _isotropic(self) -> tuple[float, Any] | None:
-        form = self.inner._isotropic()
-        return form and (self.weight * form[0], self.weight * form[1])
+    def _curvature(self) -> float | None:
+        curvature = self.inner._curvature()
+        return curvature and self.weight * curvature
 
     def _terms(self, shape: Shape) -> "list[Term]":
         return [replace(term, weight=self.weight * term.weight) for term in self.inner._terms(shape)]
@@ -151,9 +151,8 @@ class Shifted(Expression):
         inside = self.inner._project_domain(moved := x - b)
         return x if inside is moved else b + inside
 
-    def _isotropic(self) -> tuple[float, Any] | None:
-        form = self.inner._isotropic()
-        return form and (form[0], form[1] - form[0] * self.offset)
+    def _curvature(self) -> float | None:
+        return self.inner._curvature()
 
     def _terms(self, shape: Shape) -> "list[Term]":
         return [term.shifted(self.offset, shape) for term in self.inner._terms(shape)]

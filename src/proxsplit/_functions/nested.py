@@ -40,12 +40,14 @@ class NestedProx:
             x = x - step * K._adjoint(y)
         return x if self._direct is None else self._direct._prox(x, step)
 
-    def __call__(self, x: Array, step: float, iterations: int) -> Array:
+    def __call__(self, x: Array, step: float, iterations: int, gain: float = 0.0) -> Array:
+        """It stops at full accuracy, or when the error is `gain` times what it was at first."""
         images = [K._apply(x) for K in self._operators]
         duals = ahead = self._duals or [np.zeros_like(image) for image in images]
         size = sum(s * squared_norm(image) for s, image in zip(self._steps, images, strict=True))
         noise, t = (8 * epsilon(x.dtype)) ** 2 * squared_norm(x), 1.0
-        for _ in range(iterations):
+        goal = 1e-5 if x.dtype.char in "fF" else 1e-9
+        for n in range(iterations):
             u = self._primal(x, step, ahead)
             parts = zip(self._functions, self._operators, self._steps, ahead, strict=True)
             before, duals = (
@@ -56,7 +58,8 @@ class NestedProx:
             missed = sum(squared_norm(move) * step**2 / s for move, s in zip(moves, self._steps, strict=True))
             size = max(size, missed)
             self.error = math.sqrt(ratio(max(missed - noise, 0.0), size))
-            if not self.error > (1e-5 if x.dtype.char in "fF" else 1e-9):
+            goal = goal if n else max(goal, gain * self.error)
+            if not self.error > goal:
                 break
             strides = [new - old for new, old in zip(duals, before, strict=True)]
             if not self._accelerate or sum(map(dot, moves, strides)) < 0:

@@ -54,8 +54,8 @@ class SquaredNorm(_Polynomial):
     def _dual_scale(self, y: Array) -> float:
         return 1.0
 
-    def _isotropic(self) -> tuple[float, Any]:
-        return 1.0, 0.0
+    def _curvature(self) -> float:
+        return 1.0
 
 
 class Linear(_Polynomial):
@@ -94,8 +94,8 @@ class Linear(_Polynomial):
     def _conjugate_prox(self, y: Array, step: Any) -> Array:
         return self._gradient(y)
 
-    def _isotropic(self) -> tuple[float, Any]:
-        return 0.0, self._slope
+    def _curvature(self) -> float:
+        return 0.0
 
     def __repr__(self) -> str:
         return f"Linear({show(self._slope)})"

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import as_array, as_shape, deliver, is_scalar
 from .._immutable import Immutable, cached, derived
-from .._vectors import Array, DType, Shape
+from .._vectors import Array, DType, Shape, norm
 from .gram import Basis, Gram
 from .lanczos import eigenvalue_bounds, largest_eigenvalue
 
@@ -152,6 +152,16 @@ class LinearOperator(Immutable, ABC):
     def _cogram(self) -> Gram | None:
         """AAᴴ, likewise."""
         return self._gram() if self._eigenbasis else None
+
+    def _nearest_gram(self, basis: Basis) -> Gram | None:
+        """Something like AᴴA that is diagonal in the FFT or the DCT basis, to precondition with."""
+        gram = self._gram()
+        return gram if gram and gram.basis in (basis, "any") else None
+
+    def _gain(self) -> float:
+        """The mean of the squared singular values, roughly."""
+        probe = np.random.default_rng(0).standard_normal(self.in_shape, np.float32)
+        return (norm(self._apply(probe)) / norm(probe)) ** 2
 
     def _matrix(self) -> Any:
         """The dense or sparse matrix on flattened arrays, if it is at hand."""

@@ -10,8 +10,8 @@ from .._checks import as_shape, one_of, own_array
 from .._immutable import cached, show
 from .._vectors import Array, DType, Shape, complex_dtype, epsilon
 from .base import LinearOperator
-from .correlation import Filter, axis_transfer, plan_filter, separate, sources, transfer
-from .gram import Gram
+from .correlation import Filter, Margins, axis_transfer, plan_filter, separate, sources, transfer
+from .gram import Basis, Gram
 
 BOUNDARIES = ("reflect", "periodic", "zero", "nearest", "valid")
 
@@ -56,7 +56,9 @@ class Convolution(LinearOperator):
                     f"a psf of shape {psf.shape} does not fit into shape {shape}, as boundary='valid' needs"
                 )
         super().__init__(shape, out_shape)
-        self._margins = tuple((0, 0) if boundary == "valid" else ((k - 1) // 2, k // 2) for k in psf.shape)
+        self._margins: Margins = tuple(
+            (0, 0) if boundary == "valid" else ((k - 1) // 2, k // 2) for k in psf.shape
+        )
         self._eigenbasis = "fft" if boundary == "periodic" else "dct" if self._mirrors() else None
 
     def _centred(self) -> Array:
@@ -119,20 +121,27 @@ class Convolution(LinearOperator):
         return matrices
 
     def _gram(self) -> Gram | None:
-        centre, shape = tuple(k // 2 for k in self._psf.shape), self.in_shape
+        return self._eigenbasis and self._nearest_gram(self._eigenbasis)
+
+    def _nearest_gram(self, basis: Basis) -> Gram | None:
+        """What AᴴA would be if the boundary, and for the DCT the kernel's symmetry, suited the basis."""
+        shape = self.in_shape
 
         def fourier(half: bool) -> Array:
-            values = transfer(self._psf, centre, shape, half)
+            values = transfer(self._psf, tuple(k // 2 for k in self._psf.shape), shape, half)
             return values.real**2 + values.imag**2
 
-        def cosine(half: bool) -> Array:  # reflection makes a signal of twice the period
-            values = self._psf.astype(float)
+        def cosine(values: Array) -> Array:  # reflection makes a signal of twice the period
             for axis, n in enumerate(shape):
-                values = axis_transfer(values, axis, centre[axis], 2 * n, half=True).real
+                values = axis_transfer(values, axis, values.shape[axis] // 2, 2 * n, half=True).real
                 values = values[(slice(None),) * axis + (slice(n),)]
-            return values**2
+            return values
 
-        return self._eigenbasis and Gram(self._eigenbasis, fourier if self._eigenbasis == "fft" else cosine)
+        if basis == "fft":
+            return Gram(basis, fourier)
+        if basis == self._eigenbasis:
+            return Gram(basis, lambda half: cosine(self._psf.astype(float)) ** 2)
+        return Gram("dct", lambda half: np.abs(cosine(_full(self._psf, np.flip(self._psf).conj()).real)))
 
     @cached
     def norm(self) -> float:
@@ -158,16 +167,19 @@ class Convolution(LinearOperator):
             type(self) is type(right) is Convolution and self._eigenbasis == right._eigenbasis is not None
         ):
             return None
-        outer, inner = self._centred(), right._centred()
-        inner = np.pad(inner, [(k // 2, k // 2) for k in outer.shape]).astype(np.result_type(inner, float))
-        psf = Convolution(outer, inner.shape, boundary="zero")._apply(inner)
-        return Convolution(psf, self.in_shape, boundary=self._boundary)
+        return Convolution(_full(self._centred(), right._centred()), self.in_shape, boundary=self._boundary)
 
     def _is_complex(self) -> bool:
         return self._psf.dtype.kind == "c"
 
     def __repr__(self) -> str:
         return f"Convolution({show(self._psf)}, {self.in_shape}, boundary={self._boundary!r})"
+
+
+def _full(a: Array, b: Array) -> Array:
+    """The full convolution of two kernels."""
+    padded = np.pad(b, [(k - 1, k - 1) for k in a.shape]).astype(np.result_type(b, float))
+    return Convolution(a, padded.shape, boundary="valid")._apply(padded)
 
 
 def _edge_bound(psf: Array, shape: Shape, boundary: str) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.fft
@@ -35,7 +35,7 @@ def sources(n: int, before: int, after: int, boundary: str) -> Array:
 
 def separate(taps: Array, tolerance: float) -> list[Array] | None:
     """Vectors whose outer product is `taps`, if there are any."""
-    peak = np.unravel_index(np.abs(taps).argmax(), taps.shape)
+    peak: Any = np.unravel_index(np.abs(taps).argmax(), taps.shape)
     if taps[peak] == 0:
         return None
     lines = [taps[(*peak[:axis], slice(None), *peak[axis + 1 :])] / taps[peak] for axis in range(taps.ndim)]

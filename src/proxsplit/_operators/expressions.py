@@ -12,7 +12,7 @@ import scipy.sparse
 from .._immutable import bracket, show
 from .._vectors import Array
 from .base import LinearOperator
-from .gram import Gram, half_spectrum
+from .gram import Basis, Gram, half_spectrum
 
 
 class Adjoint(LinearOperator):
@@ -176,6 +176,11 @@ class Product(LinearOperator):
 
     def _cogram(self) -> Gram | None:
         return self.H._gram()
+
+    def _nearest_gram(self, basis: Basis) -> Gram | None:
+        *rest, last = self.factors
+        gram = last._nearest_gram(basis)
+        return gram and gram.scaled(math.prod(factor._gain() for factor in rest))
 
     def _matrix(self) -> Any:
         matrices = [factor._matrix() for factor in self.factors]

@@ -16,14 +16,15 @@ import scipy.sparse.linalg
 
 from .._vectors import Array, DType, Shape, combine, dot, epsilon, norm, ratio, real_dtype
 from .base import LinearOperator
-from .gram import Gram, multiply_in
+from .gram import Basis, Gram, multiply_in
 
 # solve(r, guess). It may overwrite r. Only an iterative solver looks at the guess, and it is content
-# with a tenfold gain on it; without one it solves to full precision.
+# with a fourfold gain on it; without one it solves to full precision.
 Solver: TypeAlias = Callable[[Array, Array | None], Array]
 
 _DENSE_LIMIT = 5000  # the largest matrix to factor
 _PROBE_LIMIT = 1200  # the largest to assemble by applying an operator to each unit vector
+_PRECONDITIONER_FLOOR = 1e-3  # a model that is wrong at the edges must not be trusted where it is tiny
 _SPARSE_WORK = 2e10  # operations in a sparse factorisation
 
 
@@ -53,22 +54,31 @@ def joint_gram(operators: Sequence[LinearOperator]) -> Gram | None:
 
 
 class _Diagonal(NormalSystem):
-    def __init__(self, operators: Sequence[LinearOperator], dtype: DType, gram: Gram) -> None:
+    """`floor` lifts the eigenvalues to at least that share of the largest."""
+
+    def __init__(
+        self,
+        operators: Sequence[LinearOperator],
+        dtype: DType,
+        basis: Basis,
+        grams: list[Gram],
+        floor: float = 0,
+    ) -> None:
         super().__init__(operators, dtype)
-        self.basis = gram.basis
+        self.basis, self._grams, self._floor = basis, grams, floor
         names = {"fft": "diagonal in the FFT", "dct": "diagonal in the DCT"}
         self.description = f"exact solves, {names.get(self.basis, 'diagonal')}"
         self._eigenvalues: list[Array] = []
 
     def solver(self, weights: Sequence[float]) -> Solver:
         if not self._eigenvalues:
-            grams = filter(None, (K._gram() for K in self.operators))
-            self._eigenvalues = [
-                np.asarray(g.eigenvalues(self.dtype.kind != "c"), real_dtype(self.dtype)) for g in grams
-            ]
+            half, precision = self.dtype.kind != "c", real_dtype(self.dtype)
+            self._eigenvalues = [np.asarray(gram.eigenvalues(half), precision) for gram in self._grams]
         total = np.zeros(np.broadcast_shapes(*(e.shape for e in self._eigenvalues)), real_dtype(self.dtype))
         for weight, eigenvalues in zip(weights, self._eigenvalues, strict=True):
             total += weight * eigenvalues
+        if self._floor:
+            total += self._floor * total.max()
         # Components that no operator sees stay at zero.
         unseen = total <= (0 if self.basis == "identity" else (8 * np.finfo(float).eps) ** 2 * total.max())
         total[unseen] = np.inf
@@ -156,10 +166,22 @@ def conjugate_gradients(
 
 
 class _Iterative(NormalSystem):
-    description = "warm-started conjugate gradients"
     exact = False
 
+    def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
+        super().__init__(operators, dtype)
+        self.description, self._preconditioner = "warm-started conjugate gradients", None
+        bases: tuple[Basis, ...] = "dct", "fft"
+        for basis in bases:
+            grams = [gram for K in operators if (gram := K._nearest_gram(basis))]
+            if len(grams) == len(operators) and any(gram.basis == basis for gram in grams):
+                self._preconditioner = _Diagonal(operators, dtype, basis, grams, _PRECONDITIONER_FLOOR)
+                self.description += f", preconditioned in the {basis.upper()}"
+                break
+
     def solver(self, weights: Sequence[float]) -> Solver:
+        precondition = None if self._preconditioner is None else self._preconditioner.solver(weights)
+
         def apply(x: Array) -> Array:
             return reduce(
                 operator.add, (w * K._normal(x) for w, K in zip(weights, self.operators, strict=True))
@@ -169,9 +191,9 @@ class _Iterative(NormalSystem):
             floor = 4 * epsilon(self.dtype) * norm(r)
             x = np.zeros_like(r) if guess is None else guess
             r = r if guess is None else r - apply(guess)
-            target, steps = (floor, 10 * self.size) if guess is None else (max(floor, norm(r) / 10), 50)
+            target, steps = (floor, 10 * self.size) if guess is None else (max(floor, norm(r) / 4), 50)
             if norm(r) > floor:
-                for x, residual in islice(conjugate_gradients(apply, x, r), steps):  # noqa: B007, B020
+                for x, residual in islice(conjugate_gradients(apply, x, r, precondition), steps):  # noqa: B007, B020
                     if not residual > target:
                         break
             return x
@@ -191,7 +213,7 @@ def _factors_cheaply(matrices: list[Any], size: int) -> bool:
 def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSystem:
     """The best solver for these operators. Nothing is factored until its `solver` is asked for."""
     if (gram := joint_gram(operators)) is not None:
-        return _Diagonal(operators, dtype, gram)
+        return _Diagonal(operators, dtype, gram.basis, [g for K in operators if (g := K._gram())])
     shape: Shape = operators[0].in_shape
     size, matrices = math.prod(shape), [K._matrix() for K in operators]
     general = [m for K, m in zip(operators, matrices, strict=True) if not K._tightness()]

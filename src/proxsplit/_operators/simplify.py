@@ -37,7 +37,8 @@ def _product(A: Product) -> tuple[complex, LinearOperator | None]:
             scale *= tightness
             kept.pop()
         elif kept and (merged := kept[-1]._merge(right)):
-            kept[-1] = merged
+            kept.pop()
+            waiting.append(merged)
         else:
             kept.append(right)
     return scale, product_of(kept)

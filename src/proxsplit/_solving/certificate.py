@@ -69,8 +69,10 @@ class Certificate:
                 return Certificate(model, anchor, smooth, duals)
         return None
 
-    def evaluate(self, x: Array, duals: list[Array], slack: float) -> tuple[float, float | None]:
-        """The objective and the gap, which includes an allowance for rounding."""
+    def evaluate(
+        self, x: Array, source: Array, duals: list[Array], slack: float
+    ) -> tuple[float, float | None]:
+        """The objective and the gap, which includes an allowance for rounding. Gradients come from `source`."""
         parts = [
             (_function(piece), piece.operator, y) for (_, piece), y in zip(self.duals, duals, strict=True)
         ]
@@ -81,7 +83,10 @@ class Certificate:
             primal += (value := _value(term, x, image, slack))
             magnitude += abs(value)
             if term in self._smooth:
-                size, image = norm(image), term.outer._gradient(image)
+                size, image = (
+                    norm(image),
+                    term.outer._gradient(image if source is x else _image(term, source)),
+                )
                 parts.append((term.outer, term.operator, image))
                 magnitude += size * norm(image)
         del image

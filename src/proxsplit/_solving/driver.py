@@ -13,8 +13,8 @@ from .._checks import check_callable, count, non_negative, positive
 from .._problems import Solvable
 from .._vectors import Array, all_finite
 from ..methods import Method, State
-from .certificate import Certificate
-from .plan import Plan, default_tolerance
+from .certificate import Certificate, objective
+from .plan import Plan
 from .result import ConvergenceWarning, Result, Status
 from .stopping import Stopper
 
@@ -51,8 +51,9 @@ def solve(
         The starting point, zero by default. If it holds floats, it sets the precision; otherwise the
         problem's data do.
     tol : float, optional
-        Stop when a scale-free optimality residual is this small: by default 1e-6, or 1e-4 in single
-        precision. With 0, exactly `max_iter` steps are run, and there is no warning.
+        Stop when a scale-free optimality residual is this small: by default 1e-6, but 1e-5 for ADMM and
+        primal-dual methods on more than 4096 unknowns, and 1e-4 in single precision. With 0,
+        exactly `max_iter` steps are run, and there is no warning.
     gap_tol : float, optional
         Stop instead when the duality gap is this share of the objective; if `tol` is given too, when
         either is met. It is refused where no gap is available.
@@ -86,7 +87,7 @@ def solve(
         check_callable(callback, "callback")
     plan = Plan(problem, method, x0)
     if tol is None and gap_tol is None:
-        tol = default_tolerance(plan.model.dtype)
+        tol = plan.tolerance
     plan.slack = max(plan.slack, 10 * (tol or 0.0), 10 * (gap_tol or 0.0))
     judge = _Judge(plan)
     if gap_tol is not None and judge.certificate is None:
@@ -98,11 +99,11 @@ def solve(
 
     history: list[tuple[float, float]] = []
     status: Status | None = None
-    solution = plan._start[0]
+    solution, start = None, np.asarray(0 if x0 is None else x0)
     with (
         closing(plan.states()) as states,
         _progress_bar(progress, plan, max_iter if tol == 0 else None) as bar,
-    ):  # type: ignore[type-var]
+    ):
         for state in states:
             status = stop(state)
             if status == "diverged":
@@ -126,7 +127,7 @@ def solve(
     if status == "converged" and value == math.inf:
         status = "infeasible"
     result = Result(
-        x=plan.leave(solution),
+        x=np.full(plan.model.shape, start, plan.model.dtype) if solution is None else plan.leave(solution),
         status=status or "max_iter",
         iterations=len(history),
         objective=value,
@@ -150,6 +151,7 @@ class _Judge:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self.certificate = plan, Certificate.of(plan.model, plan.map._pieces)
+        self._use_iterate = plan.map._x_is_stationary
         self._last: tuple[int, tuple[float | None, float | None]] = 0, (None, None)
 
     def _duals(self) -> list[Array]:
@@ -159,11 +161,11 @@ class _Judge:
 
     def _evaluate(self, state: State, duals: list[Array]) -> tuple[float | None, float | None]:
         if self._last[0] != state.iteration:
-            x, plan = state._solution, self._plan
+            x, plan = self._plan.decode(state._solution), self._plan
             values = (
-                self.certificate.evaluate(x, duals, plan.slack)
+                self.certificate.evaluate(x, state._x if self._use_iterate else x, duals, plan.slack)
                 if self.certificate
-                else (plan.objective(x), None)
+                else (objective(plan.model, x, plan.slack), None)
             )
             self._last = state.iteration, values
         return self._last[1]

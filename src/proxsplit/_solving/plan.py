@@ -1,6 +1,7 @@
 """A problem made ready for one method: what `solve`, `iterate` and `explain` share."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,11 @@ import numpy as np
 from .. import _kernels
 from .._checks import call_user
 from .._steps.model import Map, Model, Unsuitable
-from .._vectors import Array, DType
+from .._vectors import Array
 from ..methods import Method, State
 from .certificate import objective
 from .planner import choose
 from .rewriting import in_image_domain, normal_form
-
-
-def default_tolerance(dtype: DType) -> float:
-    return 1e-4 if dtype.char in "fF" else 1e-6
 
 
 class Plan:
@@ -31,15 +28,19 @@ class Plan:
         self.method, self.reason = choose(model) if method is None else (method, "it was asked for")
         self.model: Model = in_image_domain(model) if self.method.rotation_invariant else model
         self._start = [start if x0 is None else self.model.enter(start)]
-        self.slack = 100 * default_tolerance(model.dtype)
         try:
             self.map = self.method._map(self.model, self._start[0])
             if model.fixed_point is not None and not self.method._finds_fixed_points:
                 raise Unsuitable("it would ignore the fixed_point; use ViscosityTseng")
         except Unsuitable as error:
             raise ValueError(f"{type(self.method).__name__} cannot solve this problem: {error}") from None
+        self.decode = self.map._decoder()
+        # The residual of a large splitting falls far more slowly than the error of its objective.
+        large = bool(self.map._pieces) and math.prod(model.shape) > 4096
+        self.tolerance = 1e-4 if model.dtype.char in "fF" else 1e-5 if large else 1e-6
+        self.slack = 100 * self.tolerance
 
-    def states(self) -> Iterator[State]:
+    def states(self) -> Generator[State, None, None]:
         """The method's states. The plan lets go of the starting point, so that it can be freed."""
         model, judges, foreign = self.model, self.map._judges, not self.method._shipped
         for iteration, state in enumerate(self.method._iterate(self.map, self._start.pop()), 1):
@@ -64,10 +65,10 @@ class Plan:
         )
 
     def leave(self, x: Array) -> Array:
-        return self.model.leave(x)
+        return self.model.leave(self.decode(x))
 
     def objective(self, x: Array) -> float | None:
-        return objective(self.model, x, self.slack)
+        return objective(self.model, self.decode(x), self.slack)
 
     def residual(self, x: Array) -> float:
         return self.map.residual(x)

@@ -10,6 +10,7 @@ from .._sets.level import LevelSet
 from .._steps.admm import admm_pieces, admm_system
 from .._steps.backward import HaarShrink
 from .._steps.blur import SeparableBlur
+from .._steps.dual import denoising_terms, is_total_variation
 from .._steps.lasso import lasso_terms
 from .._steps.model import Model, Unsuitable
 from .._steps.pieces import absorbed, column_spread, diagonal_pieces, merged
@@ -21,6 +22,7 @@ from ..methods import (
     CondatVu,
     CruzNghia,
     DouglasRachford,
+    DualFISTA,
     ForwardBackward,
     HybridCQ,
     Mann,
@@ -61,6 +63,11 @@ def _is_lasso(model: Model) -> bool:
     return terms is not None and min(*terms[0].shape, *model.shape) <= 4096
 
 
+def _is_large_denoising(model: Model) -> bool:
+    terms = denoising_terms(model)
+    return terms is not None and is_total_variation(terms[1], model) and math.prod(model.shape) > 4096
+
+
 def _is_fused(model: Model) -> bool:
     model = in_image_domain(model)
     if not len(model.smooth) == len(model.rough) == 1:
@@ -76,7 +83,7 @@ def _solves_in_a_basis(model: Model) -> bool:
     """Whether the smooth terms are least squares that ADMM inverts with a fast transform."""
     model = in_image_domain(model)
     curved = [term for term in model.smooth if term.operator is not None and not term.operator._tightness()]
-    squares = bool(curved) and all(term.outer._isotropic() for term in curved)
+    squares = bool(curved) and all(term.outer._curvature() is not None for term in curved)
     return squares and _all_proxable(model) and diagonal_pieces(model.terms) is not None
 
 
@@ -134,6 +141,7 @@ _RULES = (
     ),
     Rule(lambda m: all(t.atom._quadratic for t in m.terms), CG(precondition=True), "every term is quadratic"),
     Rule(_is_lasso, WorkingSet(), "this is a LASSO with an explicit matrix, so few columns matter"),
+    Rule(_is_large_denoising, DualFISTA(), "this is denoising, whose dual takes one fused pass a step"),
     Rule(_solves_in_a_basis, ADMM(), "the least-squares terms are inverted exactly by a fast transform"),
     Rule(_is_fused, FISTA(restart=True), "a whole step is one fused pass over the image"),
     Rule(_factors_pay, ADMM(), "a factorisation makes the steps indifferent to the matrix's conditioning"),

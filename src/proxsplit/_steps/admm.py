@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._functions.quadratic import SquaredNorm
 from .._functions.terms import Term
 from .._operators import LinearOperator
+from .._operators.differences import Differences
 from .._operators.elementary import Diagonal, Identity
 from .._operators.normal import NormalSystem, normal_system
 from .._vectors import Array, flat, norm
@@ -18,6 +20,10 @@ from .model import Map, Model, Unsuitable, image_dtype, require_terms
 from .pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
 
 _MEMORY = 15
+
+
+def _gain(K: LinearOperator | None) -> float:
+    return 1.0 if K is None else K._gain() or 1.0
 
 
 def _plain_cut(term: Term) -> Piece:
@@ -42,7 +48,7 @@ def admm_pieces(model: Model) -> tuple[list[Piece], list[Piece]]:
 
 
 def admm_system(model: Model, kept: list[Piece], splits: list[Piece]) -> NormalSystem:
-    curved = [piece for piece in kept if piece.terms[0].whole._isotropic()[0]]
+    curved = [piece for piece in kept if piece.terms[0].whole._curvature()]
     return normal_system(
         [piece.operator or Identity(model.shape) for piece in (*curved, *splits)], model.dtype
     )
@@ -50,6 +56,8 @@ def admm_system(model: Model, kept: list[Piece], splits: list[Piece]) -> NormalS
 
 class SplittingMap(Map):
     """Σ gᵢ(Kᵢx) + a quadratic, with a split zᵢ = Kᵢx and a penalty ρᵢ for each gᵢ."""
+
+    _x_is_stationary = True
 
     def __init__(self, model: Model, x0: Array) -> None:
         super().__init__(model, x0)
@@ -62,13 +70,16 @@ class SplittingMap(Map):
         self._kept, splits = admm_pieces(model)
         self._first = self._prox_for_x(splits)
         direct = [
-            k for k, piece in enumerate(splits) if piece.operator is None and any(term.atom.lipschitz is None for term in piece.terms)
+            k
+            for k, piece in enumerate(splits)
+            if piece.operator is None and any(term.atom.lipschitz is None for term in piece.terms)
         ]
         self._answer = min(
             direct, key=lambda k: not any(t.atom._indicator for t in splits[k].terms), default=None
         )
 
-        self._pieces, self._scales = splits, [None] * len(splits)
+        self._pieces = splits
+        self._scales: list[Array | None] = [None] * len(splits)
         self._system = admm_system(model, self._kept, splits)
         if "factor" in self._system.description:
             self._scales = row_scales([*splits, *self._kept], math.prod(model.shape))[: len(splits)]
@@ -81,7 +92,8 @@ class SplittingMap(Map):
         self._kernels = [f"x: {self._first or self._system.description}"]
         self._kernels += [f"split {k}: {block.description}" for k, block in enumerate(self._blocks, 1)]
         self._gauge, self.count = Gauge(x0), len(splits)
-        self._peak_move, self._peak_sizes = 0.0, [0.0] * len(splits)
+        self._cancels = any(isinstance(piece.operator, Differences) for piece in splits)
+        self._has_moved, self._peak_move, self._peak_sizes = False, 0.0, [0.0] * len(splits)
 
     def _prox_for_x(self, splits: list[Piece]) -> Backward | None:
         """With no operator and no quadratic left, one function needs no split: x comes from its prox."""
@@ -93,32 +105,21 @@ class SplittingMap(Map):
         splits[:] = [piece for piece in splits if piece is not first]
         return backward_of(first.terms, self._model.shape, self._model.dtype)
 
-    def _gain(self, K: LinearOperator | None) -> float:
-        """The mean square of K's singular values, roughly: the unit that its penalty is measured in."""
-        if K is None:
-            return 1.0
-        probe = (
-            np.random.default_rng(0)
-            .standard_normal(K.in_shape, np.float32)
-            .astype(self._model.dtype, copy=False)
-        )
-        return (norm(K._apply(probe)) / norm(probe)) ** 2 or 1.0
-
     def natural_penalties(self) -> list[float]:
         """Penalties that weigh each split as much as the quadratic."""
-        pairs = [(piece.terms[0].whole._isotropic()[0], piece.operator) for piece in self._kept]
-        curvature = sum(weight * self._gain(K) for weight, K in pairs if weight)
-        return [(curvature or 1.0) / self._gain(block.operator) for block in self._blocks]
+        pairs = [(piece.terms[0].whole._curvature(), piece.operator) for piece in self._kept]
+        curvature = sum(weight * _gain(K) for weight, K in pairs if weight)
+        return [(curvature or 1.0) / _gain(block.operator) for block in self._blocks]
 
     def start(self, x: Array, penalties: Sequence[float]) -> None:
         """Put each z at the prox of its K x."""
-        self._constant, self._curvatures = None, []
+        self._constant: Array | None = None
+        self._curvatures: list[float] = []
         for (term,), K, _ in self._kept:
-            curvature, slope = term.whole._isotropic()
-            self._curvatures += [curvature] if curvature else []
-            if np.any(slope):
-                shape, dtype = self._model.shape if K is None else K.out_shape, image_dtype(K, x.dtype)
-                pull = np.ascontiguousarray(np.broadcast_to(-slope, shape), dtype)
+            self._curvatures += filter(None, [term.whole._curvature()])
+            if term.offset is not None or type(term.atom) is not SquaredNorm:
+                origin = np.zeros(self._model.shape if K is None else K.out_shape, image_dtype(K, x.dtype))
+                pull = -term.whole._gradient(origin)
                 pull = pull if K is None else K._adjoint(pull)
                 self._constant = pull if self._constant is None else self._constant + pull
         for block, penalty in zip(self._blocks, penalties, strict=True):
@@ -161,7 +162,7 @@ class SplittingMap(Map):
 
     def memory(self) -> int:
         """A depth of extrapolation whose arrays are not worth worrying about."""
-        return _MEMORY if sum(block._s.size for block in self._blocks) <= 1 << 20 else 0
+        return _MEMORY if sum(block._s.size for block in self._blocks) <= 1 << 15 else 0
 
     def measure(self, x: Array, motions: Sequence[Motion]) -> float:
         """The worst of the splits' relative primal residuals and their joint dual one."""
@@ -169,13 +170,12 @@ class SplittingMap(Map):
         _, move, size, dual = np.sqrt(np.dot(self._used, motions) / weight).tolist()
         if not size + dual < gauge.largest:
             return math.nan
-        noise = (
-            4
-            * gauge.rounding
-            * math.hypot(size, dual, norm(x) if size < gauge.share * dual or not dual else 0.0)
-        )
+        noise = 4 * gauge.rounding * math.hypot(size, dual, norm(x) if self._cancels else 0.0)
         self._peak_move = max(self._peak_move, move * weight)
-        worst = quotient(max(move - noise, 0.0), dual + gauge.share * min(self._peak_move / weight, size))
+        self._has_moved |= move > 100 * noise
+        scale = dual + gauge.share * min(self._peak_move / weight, size)
+        # Rounding excuses a move, unless the point has run so far off that it would excuse any.
+        worst = 1.0 if self._has_moved and 0 < scale < 30 * noise else quotient(max(move - noise, 0.0), scale)
         for k, motion in enumerate(motions):
             gap, length = math.sqrt(motion.gap), math.sqrt(motion.primal)
             self._peak_sizes[k] = peak = max(self._peak_sizes[k], gap, length)

@@ -63,7 +63,7 @@ class _Nested(Backward):
         return f"prox of {self.function!r} by a warm-started inner iteration"
 
     def resolve(self, x: Array, step: float) -> Array:
-        result = self._prox(x, step, 200)
+        result = self._prox(x, step, 200, gain=0.01)
         self.error = self._prox.error
         return result
 

@@ -10,6 +10,7 @@ from .blocks import Motion
 from .saddle import Iterate, SaddleMap
 
 _GROWTH = 1.3  # of the time between two changes; they grow rare, so the method converges
+_BIAS = 2.5  # penalties somewhat above the level point are quicker
 _LARGEST_CHANGE = 30.0
 _SMALLEST_CHANGE = 1.5  # that is worth a new factorisation
 _WIDEST_SPREAD = 1e4  # of one split's penalty from the others', in their natural units
@@ -25,7 +26,7 @@ def correction(gap: float, move: float, primal: float, dual: float) -> float:
 
     The arguments are squared norms, as in `Motion`.
     """
-    above, below = gap * dual, move * primal
+    above, below = _BIAS**4 * gap * dual, move * primal
     if not below:
         return _LARGEST_CHANGE if gap else 1.0
     return min(max((above / below) ** 0.25, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
@@ -61,11 +62,14 @@ class StepBalancer:
     (Applegate and others, 2021). Steps that a user gives stay as they are.
     """
 
+    primal: float
+    dual: float
+
     def __init__(
         self, saddle: SaddleMap, start: Iterate, step: float | None, dual_step: float | None
     ) -> None:
         self._norm, self._mark, self._count = saddle.norm, start, 0
-        self._fixed, self._guessing = bool(step or dual_step), saddle.lipschitz is None
+        self.fixed, self._guessing = bool(step or dual_step), saddle.lipschitz is None
         self._lipschitz = saddle.local_lipschitz(start.x) if saddle.lipschitz is None else saddle.lipschitz
         self._set(ratio(self._lipschitz, self._norm) or 1.0)
         if step and not self._guessing:
@@ -83,24 +87,28 @@ class StepBalancer:
 
     def _set(self, weight: float) -> None:
         self._weight = weight
-        self.dual: float = ratio(weight, self._norm) or 1.0
-        self.primal: float = ratio(0.99, 0.55 * self._lipschitz + weight * self._norm) or 1.0
+        self.dual = ratio(weight, self._norm) or 1.0
+        self.primal = ratio(0.99, 0.55 * self._lipschitz + weight * self._norm) or 1.0
 
     def admits(self, now: Iterate, x: Array, gradient: Array) -> bool:
         """Whether the step to x bears out the estimate of an unknown L. If not, the step gets shorter."""
-        if self._fixed or not self._guessing:
+        if self.fixed or not self._guessing:
             return True
         move, change = distance(now.x, x), distance(now.gradient, gradient)
-        if change <= self._lipschitz * move or (move <= 16 * epsilon(x.dtype) * norm(x) and change < math.inf):
+        if change <= self._lipschitz * move or (
+            move <= 16 * epsilon(x.dtype) * norm(x) and change < math.inf
+        ):
             return True
         self._lipschitz = max(2 * self._lipschitz, 0.1 / self.primal)
         if self._lipschitz > 1e100:
-            raise ValueError("no step is short enough: the gradient must be finite and Lipschitz near this point")
+            raise ValueError(
+                "no step is short enough: the gradient must be finite and Lipschitz near this point"
+            )
         self._set(self._weight)
         return False
 
     def adapt(self, now: Iterate) -> None:
-        if self._fixed:
+        if self.fixed:
             return
         self._count += 1
         if self._guessing and due(self._count):

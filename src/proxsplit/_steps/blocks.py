@@ -116,7 +116,7 @@ class _Fit(_Fused):
         return Motion(*sums)
 
 
-def _shrinks_all_components(f: Any, K: Any) -> bool:
+def shrinks_all_components(f: Any, K: Any) -> bool:
     """Whether f groups the components of K, and its channels, at each point."""
     if type(f) is not L21Norm or not isinstance(K, Differences) or K._stencils() is None:
         return False
@@ -129,7 +129,7 @@ def block_of(piece: Piece, shape: Shape, dtype: DType) -> Block:
     term, K = piece.terms[0], piece.operator
     shape, dtype = shape if K is None else K.out_shape, image_dtype(K, dtype)
     if len(piece.terms) == 1 and dtype.kind == "f":
-        if term.operator is None and term.offset is None and _shrinks_all_components(term.atom, K):
+        if term.operator is None and term.offset is None and shrinks_all_components(term.atom, K):
             return _Smoothness(piece)
         full = term.offset is not None and term.offset.shape == shape
         if full and type(term.atom) is SquaredNorm and type(term.operator) is Mask:

@@ -98,9 +98,6 @@ class SeparableBlur(Forward):
     def fused_step(
         self, x: Array, previous: Array, inertia: float, step: float, prior: HaarShrink
     ) -> tuple[Array, tuple[float, float, float, float]]:
-        """The forward-backward step z from y = x + inertia (x − previous).
-
-        With it come ‖y − z‖², ‖∇f(y)‖², ‖z‖² and ⟨y − z, z − x⟩.
-        """
+        """A `FusedStep`, once it is given its prior."""
         z = prior.arrays.take()
         return z, self._pass(z, 1 + inertia, x, -inertia, previous, self.target, step, prior.thresholds(step))

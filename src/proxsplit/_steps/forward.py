@@ -24,9 +24,8 @@ class Forward:
         self.absent, self.valued = not self._parts, field is None
         self.quadratic = self.valued and all(term.atom._quadratic for term in terms)
         # Whether it is known to be defined, and Lipschitz, everywhere.
-        self.tame = all(
-            part.lipschitz is not None for part in (*(t.atom for t in terms), *filter(None, [field]))
-        )
+        bounds = [term.atom.lipschitz for term in terms] + ([] if field is None else [field.lipschitz])
+        self.tame = None not in bounds
         self._known: list[tuple[Array, Array]] = []
 
     def __str__(self) -> str:
@@ -40,7 +39,7 @@ class Forward:
 
     @cached_property
     def lipschitz(self) -> float | None:
-        return sum(part.lipschitz for part in self._parts) if self.tame else None
+        return sum(part.lipschitz or 0.0 for part in self._parts) if self.tame else None
 
     @cached_property
     def least_lipschitz(self) -> float:

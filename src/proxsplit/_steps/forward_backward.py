@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -29,6 +30,9 @@ class StepRule(ABC):
 
 
 Step: TypeAlias = float | Callable[[int], float] | StepRule
+# From x, the point before, the inertia and the step: the new point z, and ‖y − z‖², ‖∇f(y)‖², ‖z‖² and
+# ⟨y − z, z − x⟩ for the extrapolated point y.
+FusedStep: TypeAlias = Callable[[Array, Array, float, float], tuple[Array, tuple[float, float, float, float]]]
 
 
 def forward_of(model: Model) -> Forward:
@@ -54,9 +58,10 @@ class ForwardBackwardMap(Map):
         super().__init__(model, x0)
         self._forward, self._backward = self._halves(model)
         self._gauge, self._x0 = Gauge(x0), x0
-        self._fused = isinstance(self._forward, SeparableBlur) and isinstance(self._backward, HaarShrink)
         self._kernels = [str(self._forward), str(self._backward)]
-        if self._fused:
+        self._fused: FusedStep | None = None
+        if isinstance(self._forward, SeparableBlur) and isinstance(self._backward, HaarShrink):
+            self._fused = partial(self._forward.fused_step, prior=self._backward)
             self._kernels = [
                 "fused deblurring: extrapolation, blur, Haar, threshold and inverse Haar in one pass"
             ]
@@ -190,10 +195,8 @@ class ForwardBackwardMap(Map):
         return trial
 
     def _fused_attempt(self, x: Array, previous: Array, inertia: float, step: float) -> Trial:
-        assert isinstance(self._forward, SeparableBlur) and isinstance(self._backward, HaarShrink)
-        z, (move, gradient, size, alignment) = self._forward.fused_step(
-            x, previous, inertia, step, self._backward
-        )
+        assert self._fused is not None
+        z, (move, gradient, size, alignment) = self._fused(x, previous, inertia, step)
         trial = Trial(
             self, None if inertia else x, z, step, math.sqrt(move), math.sqrt(gradient), math.sqrt(size)
         )

@@ -1,6 +1,6 @@
 """A problem in the normal form that the maps are built from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -80,6 +80,7 @@ class Map:
 
     _kernels: list[str]  # how each step is computed, for `explain`
     _judges = False  # whether `residual` overrules a method's own
+    _x_is_stationary = False  # whether the iterate, not the solution, has the better gradient for a gap
     _pieces: Sequence[Piece] = ()  # those that have a dual variable
 
     def __init__(self, model: Model, x0: Array) -> None:
@@ -92,6 +93,10 @@ class Map:
     def _dual(self, index: int) -> Array:
         """The dual variable of one of `_pieces`, as it is now."""
         raise IndexError(index)
+
+    def _decoder(self) -> Callable[[Array], Array]:
+        """From an array in a method's states to the model's unknown. It outlives the map's work arrays."""
+        return np.asarray
 
     def _zeros(self) -> Array:
         return np.zeros(self._model.shape, self._model.dtype)

@@ -27,7 +27,7 @@ class Piece(NamedTuple):
     @property
     def is_quadratic(self) -> bool:
         """Whether it is a multiple of ½‖Kx − b‖², or linear: something that a linear solve takes in."""
-        return len(self.terms) == 1 and self.terms[0].whole._isotropic() is not None
+        return len(self.terms) == 1 and self.terms[0].whole._curvature() is not None
 
 
 def uncut(term: Term) -> Piece:
@@ -45,7 +45,7 @@ def _cuts(term: Term) -> Iterator[Piece]:
         # Past a factor with AAᴴ = cI, or a diagonal under a separable f, any prox stays a closed form.
         closed = factor._cotightness() or (f._separable and isinstance(factor, Diagonal) and factor._shipped)
         absorbed = replace(term, operator=product_of(factors[:k]))
-        solved = term.outer._isotropic() is not None and absorbed.operator and absorbed.operator._gram()
+        solved = term.outer._curvature() is not None and absorbed.operator and absorbed.operator._gram()
         if not closed and not solved:
             return
         f = absorbed.whole

@@ -64,7 +64,7 @@ class QuadraticMap(Map):
         """Iterates and residuals. Once only rounding is left, they stay as they are."""
         r = -self._forward.gradient(x)
         self._scale = norm(self._forward.gradient(self._zeros())) or norm(r)
-        solver = self._system and self._system.solver([term.weight for term in self._curved])
+        solver = self._system.solver([term.weight for term in self._curved]) if self._system else None
 
         def hessian(d: Array) -> Array:
             return reduce(operator.add, (_curve(term, d) for term in self._curved), 0 * d)

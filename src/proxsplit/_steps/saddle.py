@@ -128,7 +128,7 @@ class SaddleMap(Map):
             [ratio(1, c) * h._conjugate_prox(c * part, step * c * c) for c, h, part in triples]
         )
 
-    def measure(self, before: Iterate, after: Iterate, step: float, dual_step: float) -> float:
+    def measure(self, before: Iterate, after: Iterate, step: float, dual_step: float, fixed: bool) -> float:
         """The residual after a step: the worst of its optimality conditions, each beside its own terms."""
         self._y, gauge = after.y, self._gauge
         dx, dy = after.x - before.x, after.y - before.y
@@ -136,6 +136,8 @@ class SaddleMap(Map):
         left = norm(after.pull - before.pull + after.gradient - before.gradient - dx / step)
         self._peak_pull = max(self._peak_pull, left)
         noise = 2 * gauge.rounding * (size / step + pulls)
+        if fixed and noise > max(pulls, self._peak_pull) > 0:  # the step is too short to tell
+            return 1.0
         errors = [
             quotient(max(left - noise, 0.0), pulls + gauge.share * self._peak_pull),
             self._backward.error,

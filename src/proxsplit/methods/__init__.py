@@ -12,7 +12,7 @@ from ._cq import CQ, Bnouhachem, HybridCQ, QuXiu
 from ._douglas_rachford import DavisYin, DouglasRachford
 from ._fixed_point import Halpern, Mann, SakuraiIiduka
 from ._forward_backward import AdaPGM, ForwardBackward, ProjectionContraction
-from ._inertial import FISTA, DoubleForwardBackward
+from ._inertial import FISTA, DoubleForwardBackward, DualFISTA
 from ._primal_dual import PDHG, CondatVu
 from ._split_minimization import Abbas, InertialConjugate, InertialHalpern
 from ._step_rules import Adaptive, Backtracking, CruzNghia, Hanjing, Kankam, Lopez
@@ -35,6 +35,7 @@ __all__ = [
     "DavisYin",
     "DoubleForwardBackward",
     "DouglasRachford",
+    "DualFISTA",
     "ForwardBackward",
     "ForwardBackwardMap",
     "ForwardReflectedBackward",

@@ -5,6 +5,7 @@ f(x) = ½‖(I − P_Q)Ax‖² and y = P_C(x − α∇f(x)). At each step a `Lev
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .._problems import SplitFeasibility
 from .._steps.forward_backward import Step
@@ -18,7 +19,7 @@ from ._step_rules import CruzNghia, Lopez
 
 @dataclass(frozen=True, kw_only=True)
 class _Relaxing(Method):
-    _step_rules = (CruzNghia,)
+    _step_rules: ClassVar[tuple[type, ...]] = (CruzNghia,)
 
     def _map(self, model: Model, x0: Array) -> Map:
         if not isinstance(model.problem, SplitFeasibility):
@@ -82,7 +83,7 @@ class QuXiu(_Relaxing):
     array([2., 1.])
     """
 
-    step: Step = CruzNghia()  # noqa: RUF009
+    step: Step = CruzNghia()
     _largest_delta = 1
 
     def _iterate(self, split: SplitMap, x: Array) -> Iterator[State]:
@@ -117,7 +118,7 @@ class Bnouhachem(_Relaxing):
     array([2., 1.])
     """
 
-    step: Step = CruzNghia()  # noqa: RUF009
+    step: Step = CruzNghia()
     _largest_delta = 1
 
     def _iterate(self, split: SplitMap, x: Array) -> Iterator[State]:
@@ -156,7 +157,7 @@ class HybridCQ(_Relaxing):
     array([2., 1.])
     """
 
-    step: Step = CruzNghia()  # noqa: RUF009
+    step: Step = CruzNghia()
     beta: Schedule = sequence(1.9, 0, 4)
     theta: Schedule = sequence(0.0, ends="[)")
 

@@ -34,7 +34,7 @@ class _PrimalDual(Method):
             image = saddle.apply(x)
             y = saddle.resolve_dual(combine(1, now.y, 2 * sigma, image, -sigma, now.image), sigma)
             before, now = now, Iterate(x, y, image, saddle.adjoint(y), gradient)
-            yield State(x, residual=saddle.measure(before, now, tau, sigma), step=tau)
+            yield State(x, residual=saddle.measure(before, now, tau, sigma, steps.fixed), step=tau)
             steps.adapt(now)
 
 

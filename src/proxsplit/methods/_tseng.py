@@ -105,7 +105,7 @@ class ViscosityTseng(Method):
             _check_shares(alpha, beta)
             trial, z = _corrected(fb, x, self.step)
             image, unfixed = fb.fix(z)
-            x = combine(1 - alpha - beta, x, beta, image, alpha, f and f(x))
+            x = combine(1 - alpha - beta, x, beta, image, alpha, f(x) if f else None)
             yield State(x, solution=trial.point, residual=max(trial.residual, unfixed), step=trial.step)
 
 

@@ -1,0 +1,56 @@
+# Every target sets up what it needs in .venv. Only Python 3.11+, make and a C compiler are assumed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+SOURCES := pyproject.toml meson.build $(shell find src csrc -type f -not -path '*/__pycache__/*')
+
+.PHONY: demo test lint sanitize wheel bench docs clean
+
+demo: $(VENV)/.package
+	$(BIN)/proxsplit demo
+
+test: $(VENV)/.test $(VENV)/.package
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.lint $(VENV)/.package
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint csrc/*.pyx csrc/*.pxd csrc/*.pxi $(wildcard examples/*.pyx)
+	$(BIN)/mypy
+
+# The kernel tests on a build with bounds checks, AddressSanitizer and UBSan. Needs GCC on Linux.
+SANITIZED := build/sanitized
+sanitize: $(VENV)/.test $(VENV)/.package
+	rm -rf $(SANITIZED)
+	$(PIP) --no-deps --target $(SANITIZED) . -Csetup-args=-Db_sanitize=address,undefined \
+		-Csetup-args=-Doptimization=1 -Csetup-args=-Db_lundef=false
+	PYTHONPATH=$(SANITIZED) LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
+		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1 \
+		$(BIN)/python -m pytest -q --capture=sys tests/kernels
+
+# An sdist of the last commit, and a wheel built from that sdist.
+wheel: $(VENV)/.lint
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist .
+
+bench: $(VENV)/.bench $(VENV)/.package
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+docs: $(VENV)/.package
+	$(BIN)/python docs/make_reference.py
+
+clean:
+	rm -rf $(VENV) build dist output proxsplit-demo.png
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'pip>=25.1'
+
+$(VENV)/.package: $(SOURCES) | $(BIN)/python
+	$(PIP) .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(PIP) --group $*
+	touch $@
