@@ -63,6 +63,14 @@ typedef struct {
     double relaxation, threshold, carry, penalty;
 } ps_split;
 
+/* Half spectra of real rows of a length, as interleaved complex numbers. `transfer` and the real
+ * `inverse` repeat every `period` rows. */
+typedef struct {
+    int64_t rows, period, length;
+    void *spectrum, *s;
+    const void *target, *transfer, *inverse;
+} ps_spectra;
+
 typedef struct {
     int (*all_finite)(const void *x, int64_t n);
     double (*dot)(const void *x, const void *y, int64_t n);
@@ -93,6 +101,9 @@ typedef struct {
     /* The prox is that of threshold/2 |z - target|² where keep is set. Kx is replaced by what is sent. */
     void (*split_fit)(const ps_split *split, void *kx, void *s, const void *target, const uint8_t *keep,
                       int64_t n, double *sums);
+    /* That fit, kept everywhere, with K = transfer. First the spectrum becomes that of x:
+     * inverse (spectrum + K' penalty (z - u)). */
+    int (*split_spectrum)(const ps_split *split, const ps_spectra *arrays, double *sums);
     /* The part of an update that follows any prox. What is sent replaces Kx. */
     void (*split_settle)(const ps_split *split, void *kx, void *s, const void *z, const void *previous,
                          int64_t n, double *sums);

@@ -52,6 +52,14 @@ cdef extern from "loops.h" nogil:
     ctypedef struct ps_split:
         double relaxation, threshold, carry, penalty
 
+    ctypedef struct ps_spectra:
+        int64_t rows, period, length
+        void *spectrum
+        void *s
+        const void *target
+        const void *transfer
+        const void *inverse
+
     ctypedef struct ps_loops:
         int (*all_finite)(const void *, int64_t) noexcept nogil
         double (*dot)(const void *, const void *, int64_t) noexcept nogil
@@ -72,6 +80,7 @@ cdef extern from "loops.h" nogil:
             const ps_differences *, const ps_split *, const void *, void *, void *, double *) noexcept nogil
         void (*split_fit)(
             const ps_split *, void *, void *, const void *, const uint8_t *, int64_t, double *) noexcept nogil
+        int (*split_spectrum)(const ps_split *, const ps_spectra *, double *) noexcept nogil
         void (*split_settle)(
             const ps_split *, void *, void *, const void *, const void *, int64_t, double *) noexcept nogil
 

@@ -157,7 +157,7 @@ cdef Status run_search(Misfit f, Prox Q, Prox prox, const Criterion *rule, doubl
                        real *work, Move *first) noexcept nogil:
     cdef Py_ssize_t m = f.m, n = f.n, trials = 0
     cdef real *gz = work + n + 2 * m
-    cdef double rounding = 0, worst
+    cdef double rounding = 0, worst, allowed
     cdef Move second
     cdef Status status
     if f.target == NULL:  # here changes are differences, and below this length they are only rounding
@@ -183,7 +183,8 @@ cdef Status run_search(Misfit f, Prox Q, Prox prox, const Criterion *rule, doubl
                 worst = sqrt(max(first.gradient, second.gradient))
             else:
                 worst = (1 - rule.mu) * sqrt(second.gradient) + rule.mu * sqrt(first.gradient)
-            if status or step[0] * worst <= rule.delta * (sqrt(first.length) + sqrt(second.length)) < INFINITY:
+            allowed = rule.delta * (sqrt(first.length) + sqrt(second.length))
+            if status or step[0] * worst <= allowed < INFINITY:
                 return status
         step[0] *= rule.shrink
         trials += 1

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t
 
-from loops cimport ps_differences, ps_split
+from loops cimport ps_differences, ps_spectra, ps_split
 
 
 cdef class Stencils:
@@ -71,6 +71,25 @@ def split_fit(real[::1] kx not None, real[::1] s not None, const real[::1] targe
     require(s.shape[0] == n and keep.shape[0] == n)
     with nogil:
         loops(p).split_fit(&split, &kx[0], &s[0], p, &keep[0], n, sums)
+    return sums[0], sums[1], sums[2], sums[3]
+
+
+def split_spectrum(real[::1] spectrum not None, real[::1] s not None, const real[::1] target not None,
+                   const real[::1] transfer not None, const real[::1] inverse not None, Py_ssize_t length,
+                   tuple update not None):
+    cdef ps_split split = split_parameters(update)
+    cdef ps_spectra arrays
+    cdef Py_ssize_t n = spectrum.shape[0], width = length // 2 + 1
+    cdef double sums[PS_SUMS]
+    cdef int status
+    require(length > 0 and inverse.shape[0] > 0)
+    require(s.shape[0] == n and inverse.shape[0] % width == 0 and n % (2 * inverse.shape[0]) == 0)
+    arrays.rows, arrays.period, arrays.length = n // (2 * width), inverse.shape[0] // width, length
+    arrays.spectrum, arrays.s, arrays.target = &spectrum[0], &s[0], start(target, n)
+    arrays.transfer, arrays.inverse = start(transfer, 2 * inverse.shape[0]), &inverse[0]
+    with nogil:
+        status = ps_loops_for(sizeof(real)).split_spectrum(&split, &arrays, sums)
+    allocated(status)
     return sums[0], sums[1], sums[2], sums[3]
 
 

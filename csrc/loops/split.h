@@ -73,6 +73,50 @@ static void split_fit(const ps_split *split, void *kx, void *s, const void *targ
     spread(fit_piece, &(pointwise_job){split, kx, s, target, NULL, keep}, n, GRAIN, 0, sums);
 }
 
+typedef struct {
+    const ps_split *split;
+    const ps_spectra *a;
+} spectrum_job;
+
+static void spectrum_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
+{
+    const ps_split *split = ((const spectrum_job *)job)->split;
+    const ps_spectra *a = ((const spectrum_job *)job)->a;
+    const int64_t n = a->length / 2 + 1;
+    const real pull = 2 * split->threshold / (1 + split->threshold), penalty = split->penalty;
+    uint8_t *all = memset((real *)scratch + 2 * n, 1, 2 * n);
+    for (int64_t row = first; row < last; row++) {
+        real *restrict x = (real *)a->spectrum + 2 * row * n, *restrict kx = scratch, *s = (real *)a->s + 2 * row * n;
+        const real *target = (const real *)a->target + 2 * row * n;
+        const real *h = (const real *)a->transfer + 2 * (row % a->period) * n;
+        const real *inverse = (const real *)a->inverse + row % a->period * n;
+        SIMD for (int64_t j = 0; j < n; j++) {
+            const int64_t re = 2 * j, im = 2 * j + 1;
+            const real p = penalty * (s[re] + pull * (target[re] - s[re]));
+            const real q = penalty * (s[im] + pull * (target[im] - s[im]));
+            const real u = (x[re] + h[re] * p + h[im] * q) * inverse[j];
+            const real v = (x[im] + h[re] * q - h[im] * p) * inverse[j];
+            x[re] = u, x[im] = v;
+            kx[re] = h[re] * u - h[im] * v, kx[im] = h[re] * v + h[im] * u;
+        }
+        /* All but the lowest frequency, and the highest of an even length, stand for two. */
+        const pointwise_job fit = {split, kx, s, target, NULL, all};
+        const int64_t paired = 2 * ((a->length + 1) / 2);
+        double twice[PS_SUMS] = {0};
+        fit_piece(&fit, 0, 2, NULL, sums);
+        fit_piece(&fit, 2, paired, NULL, twice);
+        fit_piece(&fit, paired, 2 * n, NULL, sums);
+        for (int k = 0; k < PS_SUMS; k++)
+            sums[k] += 2 * twice[k];
+    }
+}
+
+static int split_spectrum(const ps_split *split, const ps_spectra *a, double *sums)
+{
+    memset(sums, 0, PS_SUMS * sizeof *sums);
+    return spread(spectrum_piece, &(spectrum_job){split, a}, a->rows, GRAIN / a->length, 2 * a->length + 8, sums);
+}
+
 /* Squared lengths become the share of each vector that the prox keeps. */
 static void shrink_factors(real *lengths, int64_t n, const ps_split *split)
 {

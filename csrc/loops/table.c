@@ -24,5 +24,6 @@ const ps_loops TABLE = {
     .differences_adjoint = differences_adjoint,
     .split_differences = split_differences,
     .split_fit = split_fit,
+    .split_spectrum = split_spectrum,
     .split_settle = split_settle,
 };

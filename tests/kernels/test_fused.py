@@ -132,6 +132,30 @@ def test_fused_splits(rng, shape, axes, boundary, dtype, monkeypatch):
         assert ours.residual == pytest.approx(theirs.residual, rel=1e-2)
 
 
+@pytest.mark.parametrize(
+    ("shape", "size", "frame"),
+    [
+        ((200, 190), (5, 8), np.s_[:190, :177]),
+        ((2, 150, 131), (1, 7, 3), np.s_[:, 3:-2, 4:]),
+        ((9, 70, 64), (3, 2, 5), np.s_[1:-1, :, :-9]),
+        ((40_001,), (6,), np.s_[5:-5]),
+    ],
+)
+def test_the_fit_inside_the_fft(rng, shape, size, frame, dtype, monkeypatch):
+    keep, axes = np.zeros(shape, bool), [axis for axis, k in enumerate(size) if k > 1]
+    keep[frame] = True
+    R = ps.Convolution(rng.uniform(size=size) / np.prod(size), shape, boundary="periodic")
+    problem = 3 * ps.LeastSquares(ps.Mask(keep) @ R, random(rng, shape, dtype) + 1)
+    problem += 0.1 * ps.L1Norm() @ ps.Gradient(shape, boundary="periodic", axes=axes)
+    x0 = random(rng, shape, dtype)
+    assert "inside the solve's FFT" in ps.explain(problem)
+    fused = list(islice(ps.iterate(problem, x0=x0), 8))  # the penalties change meanwhile
+    monkeypatch.setattr(admm.FramedFit, "of", lambda fit, system: None)
+    for ours, theirs in zip(fused, ps.iterate(problem, x0=x0), strict=False):
+        assert_close(ours.x, theirs.x, 5000)
+        assert ours.residual == pytest.approx(theirs.residual, rel=1e-3)
+
+
 def test_any_prox_then_settle(rng, dtype):
     kx, s, z, previous = random(rng, (4, 70_001), dtype)
     u, expected = s - z, [np.sum(v.astype(float) ** 2) for v in (kx - z, z - previous, z, s - z)]

@@ -140,7 +140,7 @@ def _l1_on_simplex(f: Function, g: Function) -> Function | None:
     weights, g = _l1_weights(f), unweighted(g)[1]
     if weights is None or type(g) is not Simplex:
         return None
-    return _Tilted(g, [Linear(weights)], 0.0, weights)
+    return _Tilted(g, [Linear(weights)])
 
 
 def _box_and_plane(f: Function, g: Function) -> Function | None:

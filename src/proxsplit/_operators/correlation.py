@@ -18,7 +18,7 @@ Filter: TypeAlias = Callable[[Array], Array]
 
 # What a pass over memory, and a pair of FFTs, cost per sample, in multiply-adds of the direct kernel.
 _PASS_COST = 40
-_FFT_COST = 450
+_FFT_COST = 350
 
 
 def sources(n: int, before: int, after: int, boundary: str) -> Array:
@@ -63,13 +63,13 @@ def transfer(taps: Array, centre: Shape, lengths: Shape, half: bool) -> Array:
     return values
 
 
-def _direct(taps: Array, maps: list[Array], x: Array) -> Array:
-    """`taps` has length 1 along all but the last three axes."""
+def direct(taps: Array, maps: list[Array], x: Array) -> Array:
+    """Correlate x, read through each axis's sources. `taps` has length 1 along all but the last three axes."""
     shape = [len(m) - k + 1 for m, k in zip(maps, taps.shape, strict=True)]
     out = np.empty(shape, x.dtype)
     if x.ndim > 3:
         for block, part in zip(out, x, strict=True):
-            block[...] = _direct(taps[0], maps[1:], part)
+            block[...] = direct(taps[0], maps[1:], part)
         return out
     lift = (None,) * (3 - x.ndim)
     _kernels.correlate(out[lift], x[lift], taps[lift], (*(np.zeros(1, np.int64) for _ in lift), *maps))
@@ -83,9 +83,9 @@ def _separably(lines: list[Array], maps: list[Array], x: Array) -> Array:
         before, after = x.shape[:axis], x.shape[axis + 1 :]
         outer, inner = math.prod(before), math.prod(after)
         if inner == 1:
-            x = _direct(line[None], [np.arange(outer), source], x.reshape(outer, -1))
+            x = direct(line[None], [np.arange(outer), source], x.reshape(outer, -1))
         else:
-            x = _direct(
+            x = direct(
                 line[None, :, None], [np.arange(outer), source, np.arange(inner)], x.reshape(outer, -1, inner)
             )
         x = x.reshape(*before, -1, *after)
@@ -147,7 +147,7 @@ def plan_filter(
         costs["separable"] = waste * sum(len(line) + _PASS_COST for line in lines if len(line) > 1)
     name = min(costs, key=costs.__getitem__)
     if name == "direct":
-        return name, partial(_direct, np.ascontiguousarray(taps, dtype), maps)
+        return name, partial(direct, np.ascontiguousarray(taps, dtype), maps)
     if name == "separable" and lines is not None:
         return name, partial(_separably, [np.ascontiguousarray(line, dtype) for line in lines], maps)
     return name, _fourier_filter(taps, shape, margins, boundary, dtype)

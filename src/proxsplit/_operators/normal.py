@@ -31,6 +31,7 @@ _SPARSE_WORK = 2e10  # operations in a sparse factorisation
 class NormalSystem(ABC):
     description: str
     exact = True
+    expects_changes = True  # whether to keep what makes a solver for other weights quicker
 
     def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
         self.operators, self.dtype, self.shape = operators, dtype, operators[0].in_shape
@@ -53,7 +54,7 @@ def joint_gram(operators: Sequence[LinearOperator]) -> Gram | None:
     return total
 
 
-class _Diagonal(NormalSystem):
+class DiagonalSystem(NormalSystem):
     """`floor` lifts the eigenvalues to at least that share of the largest."""
 
     def __init__(
@@ -71,6 +72,11 @@ class _Diagonal(NormalSystem):
         self._eigenvalues: list[Array] = []
 
     def solver(self, weights: Sequence[float]) -> Solver:
+        inverse = self.inverse(weights)
+        return lambda r, guess: multiply_in(self.basis, inverse, r, overwrite=True)
+
+    def inverse(self, weights: Sequence[float]) -> Array:
+        """The factors that solve the system in its basis."""
         if not self._eigenvalues:
             half, precision = self.dtype.kind != "c", real_dtype(self.dtype)
             self._eigenvalues = [np.asarray(gram.eigenvalues(half), precision) for gram in self._grams]
@@ -82,8 +88,9 @@ class _Diagonal(NormalSystem):
         # Components that no operator sees stay at zero.
         unseen = total <= (0 if self.basis == "identity" else (8 * np.finfo(float).eps) ** 2 * total.max())
         total[unseen] = np.inf
-        np.reciprocal(total, out=total)
-        return lambda r, guess: multiply_in(self.basis, total, r, overwrite=True)
+        if not self.expects_changes:
+            self._eigenvalues = []
+        return np.reciprocal(total, out=total)
 
 
 def _cholesky(matrix: Array) -> Callable[[Array], Array]:
@@ -175,7 +182,7 @@ class _Iterative(NormalSystem):
         for basis in bases:
             grams = [gram for K in operators if (gram := K._nearest_gram(basis))]
             if len(grams) == len(operators) and any(gram.basis == basis for gram in grams):
-                self._preconditioner = _Diagonal(operators, dtype, basis, grams, _PRECONDITIONER_FLOOR)
+                self._preconditioner = DiagonalSystem(operators, dtype, basis, grams, _PRECONDITIONER_FLOOR)
                 self.description += f", preconditioned in the {basis.upper()}"
                 break
 
@@ -213,7 +220,7 @@ def _factors_cheaply(matrices: list[Any], size: int) -> bool:
 def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSystem:
     """The best solver for these operators. Nothing is factored until its `solver` is asked for."""
     if (gram := joint_gram(operators)) is not None:
-        return _Diagonal(operators, dtype, gram.basis, [g for K in operators if (g := K._gram())])
+        return DiagonalSystem(operators, dtype, gram.basis, [g for K in operators if (g := K._gram())])
     shape: Shape = operators[0].in_shape
     size, matrices = math.prod(shape), [K._matrix() for K in operators]
     general = [m for K, m in zip(operators, matrices, strict=True) if not K._tightness()]

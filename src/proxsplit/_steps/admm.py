@@ -10,11 +10,12 @@ from .._functions.terms import Term
 from .._operators import LinearOperator
 from .._operators.differences import Differences
 from .._operators.elementary import Diagonal, Identity
-from .._operators.normal import NormalSystem, normal_system
+from .._operators.normal import DiagonalSystem, NormalSystem, normal_system
 from .._vectors import Array, flat, norm
 from .anderson import Anderson
 from .backward import Backward, backward_of
-from .blocks import Block, Motion, block_of
+from .blocks import Block, MaskedFit, Motion, block_of
+from .frame import FramedFit
 from .gauge import Gauge, quotient
 from .model import Map, Model, Unsuitable, image_dtype, require_terms
 from .pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
@@ -59,7 +60,7 @@ class SplittingMap(Map):
 
     _x_is_stationary = True
 
-    def __init__(self, model: Model, x0: Array) -> None:
+    def __init__(self, model: Model, x0: Array, *, adaptive: bool, memory: int | None) -> None:
         super().__init__(model, x0)
         require_terms(model)
         for term in model.terms:
@@ -89,6 +90,15 @@ class SplittingMap(Map):
             ]
             self._system = admm_system(model, self._kept, splits)
         self._blocks: list[Block] = [block_of(piece, model.shape, model.dtype) for piece in splits]
+        self._system.expects_changes = adaptive
+        # By default, extrapolate where the copies that it keeps are not worth worrying about.
+        small = sum(math.prod(p.operator.out_shape if p.operator else model.shape) for p in splits) < 1 << 15
+        self.memory = _MEMORY * small if memory is None else memory
+        self._framed: FramedFit | None = None
+        for k, block in enumerate(self._blocks):
+            if isinstance(block, MaskedFit) and not (self.memory or self._framed):
+                self._framed = FramedFit.of(block, self._system)
+                self._blocks[k] = self._framed or block
         self._kernels = [f"x: {self._first or self._system.description}"]
         self._kernels += [f"split {k}: {block.description}" for k, block in enumerate(self._blocks, 1)]
         self._gauge, self.count = Gauge(x0), len(splits)
@@ -128,23 +138,29 @@ class SplittingMap(Map):
         self._penalties: list[float] = []
         self.update(x, 0.0, penalties)
 
-    def minimize(self, guess: Array) -> Array:
-        """The x that minimises the quadratic plus Σ ρᵢ/2 ‖Kᵢx − zᵢ + uᵢ‖²."""
-        total = self._total
-        del self._total
+    def minimize(self, guess: Array, relaxation: float) -> Array:
+        """The x that minimises the quadratic plus Σ ρᵢ/2 ‖Kᵢx − zᵢ + uᵢ‖².
+
+        A split that lives inside the solve needs the relaxation of the update to come.
+        """
         if self._first is not None:
-            return self._first.resolve(total / sum(self._penalties), 1 / sum(self._penalties))
-        return self._solve(total, guess)
+            return self._first.resolve(self._totals.pop() / sum(self._penalties), 1 / sum(self._penalties))
+        if self._framed is not None:
+            return self._framed.minimize(self._totals, self._inverse, relaxation)
+        return self._solve(self._totals.pop(), guess)
 
     def update(self, x: Array, relaxation: float, penalties: Sequence[float]) -> list[Motion]:
         """Update every z and u, and then change to these penalties."""
-        self._total = self._zeros() if self._constant is None else self._constant.copy()
+        total = self._zeros() if self._constant is None else self._constant.copy()
+        self._totals = [total]  # in a list, so that the solve can be its last holder
         pairs = zip(self._blocks, penalties, strict=True)
         self._used = [block.penalty for block in self._blocks]
-        motions = [block.update(x, relaxation, penalty, self._total) for block, penalty in pairs]
+        motions = [block.update(x, relaxation, penalty, total) for block, penalty in pairs]
         if self._penalties != list(penalties):
             self._penalties = list(penalties)
-            if self._first is None:
+            if self._framed is not None and isinstance(self._system, DiagonalSystem):
+                self._inverse = self._system.inverse([*self._curvatures, *penalties])
+            elif self._first is None:
                 self._solve = lambda r, guess: r  # the old factors go before the new ones come
                 self._solve = self._system.solver([*self._curvatures, *penalties])
         return motions
@@ -159,10 +175,6 @@ class SplittingMap(Map):
             ):
                 np.divide(part, scale, out=s)
             self.update(x, 0.0, self._penalties)
-
-    def memory(self) -> int:
-        """A depth of extrapolation whose arrays are not worth worrying about."""
-        return _MEMORY if sum(block._s.size for block in self._blocks) <= 1 << 15 else 0
 
     def measure(self, x: Array, motions: Sequence[Motion]) -> float:
         """The worst of the splits' relative primal residuals and their joint dual one."""

@@ -104,7 +104,7 @@ class _Smoothness(_Fused):
         return Motion(*_kernels.split_differences(stencils, flat(total), flat(self._s), flat(x), update))
 
 
-class _Fit(_Fused):
+class MaskedFit(_Fused):
     description = "fused update of the masked fit"
 
     def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> Motion:
@@ -133,5 +133,5 @@ def block_of(piece: Piece, shape: Shape, dtype: DType) -> Block:
             return _Smoothness(piece)
         full = term.offset is not None and term.offset.shape == shape
         if full and type(term.atom) is SquaredNorm and type(term.operator) is Mask:
-            return _Fit(piece)
+            return MaskedFit(piece)
     return _Generic(piece, shape, dtype)

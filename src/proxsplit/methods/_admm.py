@@ -65,7 +65,7 @@ class ADMM(Method):
             object.__setattr__(self, "penalty", positive(self.penalty, "penalty"))
 
     def _map(self, model: Model, x0: Array) -> Map:
-        split = SplittingMap(model, x0)
+        split = SplittingMap(model, x0, adaptive=self.adaptive, memory=self.memory)
         if isinstance(self.penalty, tuple) and len(self.penalty) != split.count:
             raise Unsuitable(f"it has {split.count} splits, and was given {len(self.penalty)} penalties")
         return split
@@ -74,12 +74,9 @@ class ADMM(Method):
         given = self.penalty
         penalties = split.natural_penalties() if given is None else np.full(split.count, given).tolist()
         split.start(x, penalties)
-        balance, anderson = (
-            Balancer(penalties),
-            Anderson(split.memory() if self.memory is None else self.memory),
-        )
+        balance, anderson = Balancer(penalties), Anderson(split.memory)
         for n in itertools.count(1):
-            x = split.minimize(x)
+            x = split.minimize(x, self.relaxation)
             motions = split.update(x, self.relaxation, penalties)
             yield State(x, solution=split.solution(x), residual=split.measure(x, motions))
             if anderson.due(n):
