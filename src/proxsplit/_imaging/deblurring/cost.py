@@ -35,7 +35,9 @@ def peak_bytes(settings: Settings, shape: Shape, *, masked: bool = False) -> int
         arrays, channels = 7, 1
     else:
         components = {"default": n + n * (n + 1) // 2, "tv": n}.get(settings.prior, 8)
-        splits = (settings.bounds != (None, None)) + bool(settings.sparsity) + (settings.noise == "poisson")
+        splits = (
+            (settings.bounds != (None, None)) + bool(settings.sparsity) + 2 * (settings.noise == "poisson")
+        )
         general = settings.boundary not in ("unknown", "periodic")  # it may take conjugate gradients
         arrays, channels = 13 + components * (1 + general) + 4 * (splits + general), layout.channels
     unknown = (

@@ -88,9 +88,11 @@ def _method(problem: Function, settings: Settings) -> Method | None:
     def penalty(term: Term) -> float:
         if term is model.terms[0]:
             return settings.data_penalty
-        if term.operator is None or settings.has_own_prior:
+        if term.atom._indicator or settings.has_own_prior:
             return settings.ratio
-        return settings.ratio * {"default": 0.5, "tv": 1.5}.get(settings.prior, 4.0)
+        if isinstance(term.atom, L1Norm):
+            return 4 * settings.ratio
+        return (1.5 if settings.prior == "tv" else 0.5) * settings.ratio
 
     penalties = tuple(penalty(piece.origins[0]) for piece in admm_pieces(model)[1])
     return ADMM(penalty=penalties, relaxation=1.8, adaptive=False, memory=0)
@@ -116,7 +118,7 @@ def begin(pixels: Array, keep: Array | None, settings: Settings) -> Run:
         problem += Box(*(b if b is None else (b - settings.offset) / settings.scale for b in settings.bounds))
     method = _method(problem, settings)
     tol = 0.02 if settings.has_wavelet_prior else 0.007 if settings.is_nearly_noiseless else 0.015
-    return Run(iterate(problem, method, x0=start), explain(problem, method, x0=start), frame, tol, 1000)
+    return Run(iterate(problem, method, x0=start), explain(problem, method, x0=start), frame, tol, 400)
 
 
 def is_fused(settings: Settings, masked: bool) -> bool:

@@ -80,7 +80,7 @@ class Settings:
     @property
     def data_penalty(self) -> float:
         """ADMM's, for the split of the misfit."""
-        return min(1.0, 2.5 * math.sqrt(self.ratio))
+        return min(1.0, (1.0 if self.has_wavelet_prior else 2.5) * math.sqrt(self.ratio))
 
     def layout(self, shape: Shape) -> Layout:
         if len(shape) != self.ndim:
