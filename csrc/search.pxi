@@ -231,8 +231,8 @@ def misfit_search(real[::1] z not None, real[::1] change, real[::1] new_image no
                   const real[::1] g not None, const real[::1] image not None, double step, tuple criterion):
     """Shrink the step until it passes; fill z, the change of gradient, z's image, and w = FB(z).
 
-    `criterion` is (test, delta, mu, limit, shrink, smallest step). `change` is None for the descent test,
-    and w unless the test is a double one. Returns the step, or 0 if none passes, and |z - x|.
+    `criterion` is (test, delta, mu, limit, shrink, smallest step). `change` may be None for the descent
+    test, and w is None unless the test is a double one. Returns the step, or 0 if none passes, and |z - x|.
     """
     cdef Criterion rule
     cdef Move move
@@ -245,7 +245,8 @@ def misfit_search(real[::1] z not None, real[::1] change, real[::1] new_image no
     cdef real *pw = <real *>start[real](w, f.n)
     rule.test, rule.delta, rule.mu, rule.limit, rule.shrink, rule.smallest = criterion
     require(f.itemsize == sizeof(real) and z.shape[0] == f.n and new_image.shape[0] == f.m)
-    require((pchange == NULL) == (rule.test == DESCENT) and (pw == NULL) == (rule.test <= SECANT))
+    require((pchange != NULL or rule.test == DESCENT) and (pw == NULL) == (rule.test <= SECANT))
+    require(Q is None or pchange == NULL or rule.test != DESCENT)  # that test needs the work space itself
     require((Q is None) == (f.target != NULL))
     prox.check(f.n, sizeof(real))
     if Q is not None:

@@ -13,8 +13,7 @@ typedef struct {
     int64_t band, ring_rows, stride, strips, tile_rows;
 } blur_job;
 
-/* Four rows in each of two arrays, which a filter fetches into the cache for a later stage, so that
- * memory works while it computes. */
+/* Four rows in each of two arrays, which a filter fetches into the cache for a later stage. */
 typedef struct {
     const real *rows[2];
     int64_t pitch;
@@ -29,7 +28,7 @@ static inline upcoming rows_of(const ps_blur_pass *p, const void *first, const v
 static inline void fetch(const upcoming *next, int64_t j)
 {
     UNROLL for (int k = 0; k < 2 * BLUR_ROWS; k++)
-        __builtin_prefetch(next->rows[k % 2] + k / 2 * next->pitch + j, 0, 2);
+        prefetch(next->rows[k % 2] + k / 2 * next->pitch + j);
 }
 
 /* `count` values of y, from column `left` of a row on, wrapping around. */

@@ -60,6 +60,9 @@ static inline void store_some(real *p, vec v, int count)
 #define GET(p) load_some((p) + j, lanes)
 #define PUT(p, v) store_some((p) + j, v, lanes)
 
+/* Ask for memory that a later stage needs, so that it arrives while this one computes. */
+static inline void prefetch(const real *p) { __builtin_prefetch(p, 0, 2); }
+
 static inline real sum_lanes(vec v)
 {
     real sum = 0;

@@ -71,6 +71,9 @@ static void denoise_piece(const void *job, int64_t first, int64_t last, void *sp
             const real *y = k % 2 ? r.across : r.down, *x = (const real *)p->x + offset;
             const real *neighbour = k % 2 ? r.image + 1 : dual_row_at(scratch, n, c, next).image;
             real *out = (real *)p->out + offset;
+            const int64_t ahead = row + 2 < p->rows ? 2 * n : 0;
+            const real *previous = (const real *)p->previous + offset;
+            const real *data = (const real *)p->data + (c * p->rows + row) * n;
             vec squares[PS_SUMS] = {0};
             EACH_VECTOR(0, n, {
                 const vec g = GET(neighbour) - GET(r.image), z = GET(factors) * (GET(y) + step * g), d = GET(y) - z;
@@ -79,6 +82,8 @@ static void denoise_piece(const void *job, int64_t first, int64_t last, void *sp
                 squares[2] += z * z;
                 squares[3] += d * (z - GET(x));
                 PUT(out, z);
+                prefetch(x + ahead + j), prefetch(previous + ahead + j);
+                prefetch(data + ahead + j), prefetch(out + ahead / 2 + j);
             });
             add_sums(sums, squares);
         }

@@ -3,7 +3,7 @@
 
 #include "common.h"
 
-enum { ROW_GROUP = 4, MAX_ROW_BANDS = 16 };
+enum { ROW_GROUP = 4, MAX_ROW_BANDS = 16, CACHED = 1 << 19 };
 
 typedef struct {
     const real *A, *x, *shift;
@@ -29,14 +29,26 @@ static inline void dot_rows(const real *A, int rows, int64_t n, const real *x, r
     }
 }
 
-static inline void add_rows(const real *restrict A, int rows, int64_t n, const real *restrict y, real *restrict g)
+/* Meanwhile the rows at `next` are fetched. */
+static inline void add_rows(const real *A, int rows, int64_t n, const real *y, real *g, const real *next)
 {
-    for (int64_t j = 0; j < n; j++) {
-        real sum = g[j];
-        UNROLL for (int r = 0; r < rows; r++)
-            sum += y[r] * A[r * n + j];
-        g[j] = sum;
+    real weights[ROW_GROUP];
+    memcpy(weights, y, rows * sizeof(real));
+    int64_t j = 0;
+    for (; j + 2 * LANES <= n; j += 2 * LANES) {
+        vec first = load(g + j), second = load(g + j + LANES);
+        UNROLL for (int r = 0; r < rows; r++) {
+            first += weights[r] * load(A + r * n + j);
+            second += weights[r] * load(A + r * n + j + LANES);
+            if (next)
+                prefetch(next + r * n + j);
+        }
+        store(g + j, first);
+        store(g + j + LANES, second);
     }
+    for (; j < n; j++)
+        for (int r = 0; r < rows; r++)
+            g[j] += weights[r] * A[r * n + j];
 }
 
 static inline __attribute__((always_inline)) void sweep_rows(const sweep_job *s, int64_t i, int rows, real *g)
@@ -45,8 +57,10 @@ static inline __attribute__((always_inline)) void sweep_rows(const sweep_job *s,
         dot_rows(s->A + i * s->n, rows, s->n, s->x, s->y + i);
     for (int r = 0; s->shift && r < rows; r++)
         s->y[i + r] -= s->shift[i + r];
-    if (g)
-        add_rows(s->A + i * s->n, rows, s->n, s->y + i, g);
+    if (g && s->x && s->m * s->n > CACHED && i + 2 * rows <= s->m)
+        add_rows(s->A + i * s->n, rows, s->n, s->y + i, g, s->A + (i + rows) * s->n);
+    else if (g)
+        add_rows(s->A + i * s->n, rows, s->n, s->y + i, g, NULL);
 }
 
 static void sweep_band(const void *job, int64_t band, void *scratch)

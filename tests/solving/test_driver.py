@@ -206,7 +206,8 @@ def test_ctrl_c_ends_a_solve_even_inside_a_compiled_search(method):
         from proxsplit.methods import *
         signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
-        ps.solve(ps.LeastSquares(np.eye(300), np.ones(300)) + 0.1 * ps.L1Norm(), {method}, tol=0, max_iter=10**9)
+        problem = ps.LeastSquares(np.eye(300), np.ones(300)) + 0.1 * ps.L1Norm()
+        ps.solve(problem, {method}, tol=0, max_iter=10**9)
     """
     process = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert process.returncode == -signal.SIGINT

@@ -76,8 +76,9 @@ class StepBalancer:
             room = 1 / step - saddle.least_lipschitz / 2 - (dual_step or 0.0) * saddle.least_norm**2
             if room < -1e-9 / step or (room <= 0 and not dual_step):
                 raise ValueError(
-                    f"the steps must satisfy 1/step - dual_step ‖K‖² >= L/2, where ‖K‖ is {saddle.least_norm:.6g} and L "
-                    f"is {saddle.least_lipschitz:.6g}, or they may diverge; leave one or both out"
+                    "the steps must satisfy 1/step - dual_step ‖K‖² >= L/2, where "
+                    f"‖K‖ is {saddle.least_norm:.6g} and L is {saddle.least_lipschitz:.6g}, "
+                    "or they may diverge; leave one or both out"
                 )
         if step:
             spare = max(1 / step - self._lipschitz / 2, 1e-3 / step)

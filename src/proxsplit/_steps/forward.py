@@ -68,6 +68,9 @@ class Forward:
         self._known = [(x, gradient), *(known for known in self._known if known[0] is not x)][:2]
         return gradient
 
+    def extrapolate(self, x: Array, previous: Array, inertia: float) -> Array:
+        return combine(1 + inertia, x, -inertia, previous)
+
     def change(self, x: Array, z: Array) -> Array:
         """gradient(z) − gradient(x)."""
         return combine(-1, self.gradient(x), 1, self.gradient(z))
@@ -86,11 +89,12 @@ class Forward:
         with np.errstate(all="ignore"):
             if not (all_finite(self.gradient(x)) and self.is_defined_at(x)) and all_finite(x):
                 raise ValueError(
-                    f"{self.name} gives NaN or inf {where}; check its formula, and pass an x0 inside its domain"
+                    f"{self.name} gives NaN or inf {where}; check its formula, "
+                    "and pass an x0 inside its domain"
                 )
 
     def curvature(self, x: Array, project: Callable[[Array], Array]) -> float:
-        """A local estimate of L from two secants, the second along what the first found. 0 if f looks flat."""
+        """A local estimate of L from two secants, the second along what the first found; or 0 if flat."""
         gradient, estimate = self.gradient(x), 0.0
         noise = np.random.default_rng(0).standard_normal(x.shape).astype(x.dtype)
         direction = combine(0.5 / norm(noise), noise, -ratio(1, norm(gradient)), gradient)

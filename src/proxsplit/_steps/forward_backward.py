@@ -103,7 +103,7 @@ class ForwardBackwardMap(Map):
         return self._backward.project(self._own(x))
 
     def fix(self, x: Array) -> tuple[Array, float]:
-        """S x for the problem's `fixed_point`, or x if it has none, and how far that is from x, relatively."""
+        """S x for the problem's `fixed_point`, or x if it has none, and its relative distance from x."""
         S, x = self._model.fixed_point, self._own(x)
         if S is None:
             return x, 0.0
@@ -165,16 +165,16 @@ class ForwardBackwardMap(Map):
             least = self._forward.least_lipschitz
             if step * least >= limit * (1 - 1e-12):
                 raise ValueError(
-                    f"step must lie in (0, {limit:.3g}/L) = (0, {limit / least:.6g}) for this method, where L is the "
-                    f"Lipschitz constant of the gradient, but it is {step:.6g} and may diverge; leave it out, "
-                    "or use a line search"
+                    f"step must lie in (0, {limit:.3g}/L) = (0, {limit / least:.6g}) for this method, where "
+                    f"L is the Lipschitz constant of the gradient, but it is {step:.6g} and may diverge; "
+                    "leave it out, or use a line search"
                 )
         return step
 
     def _extrapolated(self, x: Array, previous: Array | None, inertia: float) -> Array:
         if previous is None or not inertia:
             return x
-        return self._inside(combine(1 + inertia, x, -inertia, self._own(previous)), otherwise=x)
+        return self._inside(self._forward.extrapolate(x, self._own(previous), inertia), otherwise=x)
 
     def _inside(self, x: Array, otherwise: Array) -> Array:
         """`x`, unless f is not finite there."""

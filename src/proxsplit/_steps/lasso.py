@@ -1,7 +1,6 @@
 """The map for the LASSO with an explicit matrix: exact work on a few columns at a time."""
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
 from .. import _kernels
@@ -127,13 +126,10 @@ def _newton_step(u: Array, slope: Array, gram: Array, w: Array) -> None:
             return
         block = gram[np.ix_(support, support)]
         block[np.diag_indices_from(block)] *= 1 + 1e-13
-        try:
-            factor = scipy.linalg.cho_factor(block, overwrite_a=True, check_finite=False)
+        try:  # by NumPy, whose BLAS threads are awake already; SciPy's would compete with them
+            d = -np.linalg.solve(block, slope[support] + w[support] * np.sign(u[support]))
         except np.linalg.LinAlgError:
             return
-        d = -scipy.linalg.cho_solve(
-            factor, slope[support] + w[support] * np.sign(u[support]), check_finite=False
-        )
         crossing = (d * u[support] < 0) & (w[support] > 0)
         reach = np.divide(-u[support], d, out=np.full_like(d, np.inf), where=crossing)
         move = np.zeros_like(u)

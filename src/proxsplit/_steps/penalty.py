@@ -14,10 +14,13 @@ from .._functions.terms import Term
 from .._operators import LinearOperator
 from .._operators.elementary import Matrix
 from .._sets.boxes import Point
-from .._vectors import Array, DType, norm, ratio, real_dtype, squared_norm
+from .._vectors import Array, DType, combine, norm, ratio, real_dtype, squared_norm
 from .backward import Backward
 from .criteria import SMALLEST_SHARE, Criterion, Test
 from .forward import Forward
+
+# Of this many extrapolations, two in a row are evaluated afresh, so that rounding cannot build up.
+_REFRESH = 32
 
 
 class Penalty(Forward):
@@ -116,6 +119,8 @@ class MatrixPenalty(Penalty):
             layout = M.data, M.indices.astype(np.int64), M.indptr.astype(np.int64)
         else:
             layout = M.ravel(), None, None
+        self._trail: list[tuple[Array, tuple[Array, ...]]] = []
+        self._extrapolations = 0
         self._rows, self._columns = M.shape
         self._misfit = _kernels.Misfit(M.shape, *layout, self._target, weight)
 
@@ -156,11 +161,28 @@ class MatrixPenalty(Penalty):
             _kernels.misfit_adjoint(gradient, self._misfit, self.excesses(x)[0])
         return gradient
 
+    def _reached(self, z: Array, *linear: Array) -> None:
+        """Note, for a point that a search has ended at, some arrays that depend linearly on it."""
+        self._trail = [(z, linear), *self._trail[:1]]
+
+    def extrapolate(self, x: Array, previous: Array, inertia: float) -> Array:
+        """What is linear in the point is extrapolated with it, which spares a pass over the operator."""
+        y = super().extrapolate(x, previous, inertia)
+        self._extrapolations += 1
+        on_trail = [id(point) for point, _ in self._trail] == [id(x), id(previous)]
+        if on_trail and x.dtype.char == "d" and self._extrapolations % _REFRESH > 1:
+            (_, new), (_, old) = self._trail
+            image, *gradient = (combine(1 + inertia, a, -inertia, b) for a, b in zip(new, old, strict=True))
+            self._remember(y, [image])
+            if gradient:
+                self.remind(y, *gradient)
+        return y
+
     def search(self, x: Array, gradient: Array, prox: _kernels.Prox, first: float, rule: Criterion) -> Found:
         """A whole line search in one call, without the GIL."""
         n, dtype = self._columns, self._dtype
         z, image = np.empty(n, dtype), np.empty(self._rows, dtype)
-        change = None if rule.test is Test.DESCENT else np.empty(n, dtype)
+        change = None if rule.test is Test.DESCENT and not self.quadratic else np.empty(n, dtype)
         w = np.empty(n, dtype) if rule.test > Test.SECANT else None
         Q = None if self.quadratic else self.outer[0].kernel
         start, limits = self.images(x)[0], (*rule, first * SMALLEST_SHARE)
@@ -168,4 +190,6 @@ class MatrixPenalty(Penalty):
             z, change, image, w, self._misfit, Q, prox, x, gradient, start, first, limits
         )
         self._remember(z, [image])
+        if rule.test is Test.DESCENT:
+            self._reached(z, image, *([] if change is None else [combine(1, gradient, 1, change)]))
         return Found(step, distance, z, change, w)

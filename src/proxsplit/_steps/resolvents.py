@@ -44,7 +44,7 @@ class ThreeOperatorMap(ForwardBackwardMap):
         return self._other.resolve(self._own(x), step)
 
     def mismatch(self, x: Array, y: Array, z: Array) -> float:
-        """The residual, given y = prox_g(x) and the answer z of f. The two must agree, and so must their slopes."""
+        """The residual, given y = prox_g(x) and f's answer z. They must agree, and so must their slopes."""
         move, size = distance(y, z), max(norm(y), norm(z))
         self._first_move = self._first_move or move
         left = max(move - 2 * self._gauge.rounding * max(size, norm(x)), 0.0)

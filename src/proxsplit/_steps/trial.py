@@ -26,8 +26,8 @@ class Trial:
     """
 
     __slots__ = (
-        "_alignment", "_change", "_fb", "_gradient", "_gradient_norm", "_negligible", "_second", "_size", "_start",
-        "distance", "point", "residual", "step",
+        "_alignment", "_change", "_fb", "_gradient", "_gradient_norm", "_negligible", "_second",
+        "_size", "_start", "distance", "point", "residual", "step",
     )  # fmt: skip
     residual: float
 
@@ -91,7 +91,7 @@ class Trial:
         return self._second
 
     def turns_back(self, before: Array) -> bool:
-        """Whether this step pulled against the way from `before`, the point that inertia was added to, to z."""
+        """Whether this step pulled against the way to z from `before`, which the inertia was added to."""
         if self._alignment is None:
             self._alignment = dot(self.move, combine(1, self.point, -1, before))
         return self._alignment > 0
