@@ -229,8 +229,9 @@ def test_strength_and_noise_level_steer_the_weight():
 def test_noiseless_data():
     blurred, truth = observe(noise=0)
     result = ps.deblur(blurred, SHAKE)
-    assert gain(result, blurred, truth) > 15 and "float32" in result.explanation
-    assert "float64" in ps.deblur(blurred, SHAKE, weight=0, tol=0, max_iter=1).explanation.split("unknown")[1]
+    assert gain(result, blurred, truth) > 15 and ", float64" in result.explanation
+    assert ", float32" in ps.deblur(observe()[0], SHAKE).explanation
+    assert np.isfinite(ps.deblur(blurred, SHAKE, weight=0, tol=0, max_iter=5).image).all()
 
 
 def test_running_out_of_steps_warns_once():

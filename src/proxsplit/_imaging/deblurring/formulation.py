@@ -98,6 +98,13 @@ def _method(problem: Function, settings: Settings) -> Method | None:
     return ADMM(penalty=penalties, relaxation=1.8, adaptive=False, memory=0)
 
 
+def _tolerance(settings: Settings) -> float:
+    """About where more steps stop changing the picture. With wavelets, the margin drifts on long after."""
+    if settings.has_wavelet_prior:
+        return 0.03
+    return 0.007 if settings.prior == "default" and settings.precision == "float64" else 0.015
+
+
 def begin(pixels: Array, keep: Array | None, settings: Settings) -> Run:
     """The problem for a frame with its channels on axis 0."""
     space, frame = pixels.shape[1:], corner(pixels.shape)
@@ -117,8 +124,8 @@ def begin(pixels: Array, keep: Array | None, settings: Settings) -> Run:
     if settings.bounds != (None, None):
         problem += Box(*(b if b is None else (b - settings.offset) / settings.scale for b in settings.bounds))
     method = _method(problem, settings)
-    tol = 0.02 if settings.has_wavelet_prior else 0.007 if settings.is_nearly_noiseless else 0.015
-    return Run(iterate(problem, method, x0=start), explain(problem, method, x0=start), frame, tol, 400)
+    explanation = explain(problem, method, x0=start)
+    return Run(iterate(problem, method, x0=start), explanation, frame, _tolerance(settings), 400)
 
 
 def is_fused(settings: Settings, masked: bool) -> bool:

@@ -123,7 +123,8 @@ def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool 
             target += settings.offset
             del x
     if settings.bounds != (None, None):  # against rounding
-        image.clip(*settings.bounds, out=image)
+        lower, upper = settings.bounds
+        np.clip(image, lower, upper, out=image)
 
     converged, iterations, residuals = zip(*outcomes, strict=True)
     return Restoration(

@@ -74,7 +74,7 @@ class Settings:
 
     @property
     def is_nearly_noiseless(self) -> bool:
-        """Then errors at the border are the largest, and need a careful start and more steps."""
+        """Then errors at the border are the largest, and need a careful start."""
         return self.ratio < 1e-4
 
     @property
@@ -192,7 +192,8 @@ def choose_settings(
     scale = unit if own or 1e-6 < size / unit < 1e6 else size  # single precision must hold the squares
     offset = 0.0 if own or noise == "poisson" or boundary == "zero" else mean
     double = image.dtype.kind == "f" and image.dtype.itemsize > 4
-    too_fine = math.sqrt(weight * per_weight * found.roughness) < 1e-5 * size
+    # With almost no noise to hide it, rounding keeps ADMM from settling in single precision.
+    too_fine = prior != "haar" and math.sqrt(weight * per_weight * found.roughness) < 3e-4 * size
     return Settings(
         psf_values=tuple(psf.ravel().tolist()),
         psf_shape=psf.shape,
@@ -212,7 +213,7 @@ def choose_settings(
         background=tuple((level - offset) / scale for level in found.background),
         roughness=found.roughness / scale,
         brightness=brightness / scale,
-        precision="float64" if double and too_fine else "float32",
+        precision="float64" if too_fine else "float32",
         dtype="float64" if double else "float32",
         max_iter=max_iter,
         tol=tol,
