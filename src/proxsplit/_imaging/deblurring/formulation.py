@@ -88,9 +88,9 @@ def _method(problem: Function, settings: Settings) -> Method | None:
     def penalty(term: Term) -> float:
         if term is model.terms[0]:
             return settings.data_penalty
-        if term.atom._indicator or settings.has_own_prior:
+        if term.operator is None or settings.has_own_prior:
             return settings.ratio
-        if isinstance(term.atom, L1Norm):
+        if settings.has_wavelet_prior:
             return 4 * settings.ratio
         return (1.5 if settings.prior == "tv" else 0.5) * settings.ratio
 
