@@ -35,6 +35,7 @@ wheel: $(VENV)/.lint
 	$(BIN)/python -m build --outdir dist .
 
 bench: $(VENV)/.bench $(VENV)/.package
+	-$(PIP) scico
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 docs: $(VENV)/.package

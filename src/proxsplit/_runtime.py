@@ -1,7 +1,12 @@
 """The instruction set and the number of threads, chosen once from the machine and the environment."""
 
+import functools
 import os
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from . import _kernels
 
@@ -26,6 +31,22 @@ def _simd_level() -> str:
 def fft_workers(size: int) -> int:
     """The threads for a transform of `size` samples. A small one is quicker without any."""
     return _kernels.threads() if size >= 1 << 16 else 1
+
+
+@functools.cache
+def _blas(process: int) -> tuple[Any, threading.Lock]:
+    """The lock is new in a forked child, where its holder may be gone."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController(), threading.Lock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The limit is the whole process's, so threads take turns, and the last restores what the first found."""
+    controller, lock = _blas(os.getpid())
+    with lock, controller.limit(limits=1, user_api="blas"):
+        yield
 
 
 _kernels.set_threads(_thread_count())

@@ -149,7 +149,7 @@ def test_the_fit_inside_the_fft(rng, shape, size, frame, dtype, monkeypatch):
     problem += 0.1 * ps.L1Norm() @ ps.Gradient(shape, boundary="periodic", axes=axes)
     x0 = random(rng, shape, dtype)
     assert "inside the solve's FFT" in ps.explain(problem)
-    fused = list(islice(ps.iterate(problem, x0=x0), 8))  # the penalties change meanwhile
+    fused = list(islice(ps.iterate(problem, x0=x0), 27))  # past changes of penalty, and a renewal
     monkeypatch.setattr(admm.FramedFit, "of", lambda fit, system: None)
     for ours, theirs in zip(fused, ps.iterate(problem, x0=x0), strict=False):
         assert_close(ours.x, theirs.x, 5000)

@@ -57,6 +57,12 @@ class Function(OnArrays, ABC):
         """The largest s in [0, 1], or a smaller one, for which the conjugate is finite at s y."""
         return float(math.isfinite(self._conjugate_value(y)))
 
+    def _weighted_conjugate_value(self, y: Array, weight: float) -> float:
+        return weight * self._conjugate_value(y / weight)
+
+    def _weighted_dual_scale(self, y: Array, weight: float) -> float:
+        return self._dual_scale(y / weight)
+
     def _project_domain(self, x: Array) -> Array:
         """The nearest point of the domain's closure, which is the limit of the prox for small steps."""
         if not self._proxable or (not self._indicator and self._valued and math.isfinite(self._value(x))):

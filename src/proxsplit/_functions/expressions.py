@@ -85,7 +85,7 @@ class Scaled(Expression):
     def _conjugate_value(self, y: Array) -> float:
         if not self.weight:
             return super()._conjugate_value(y)
-        return self.weight * self.inner._conjugate_value(y / self.weight)
+        return self.inner._weighted_conjugate_value(y, self.weight)
 
     def _conjugate_prox(self, y: Array, step: Any) -> Array:
         if not self.weight:
@@ -93,7 +93,7 @@ class Scaled(Expression):
         return self.weight * self.inner._conjugate_prox(y / self.weight, step / self.weight)
 
     def _dual_scale(self, y: Array) -> float:
-        return self.inner._dual_scale(y / self.weight)
+        return self.inner._weighted_dual_scale(y, self.weight)
 
     def _project_domain(self, x: Array) -> Array:
         return self.inner._project_domain(x)

@@ -23,11 +23,19 @@ class Norm(ProxableFunction):
     @abstractmethod
     def _dual_norm(self, y: Array) -> float: ...
 
+    # A weight only changes the radius, so no scaled copy of y is made.
+
+    def _weighted_conjugate_value(self, y: Array, weight: float) -> float:
+        return 0.0 if self._dual_norm(y) <= weight * (1 + membership_tolerance(y)) else math.inf
+
+    def _weighted_dual_scale(self, y: Array, weight: float) -> float:
+        return weight / max(weight, self._dual_norm(y))
+
     def _conjugate_value(self, y: Array) -> float:
-        return 0.0 if self._dual_norm(y) <= 1 + membership_tolerance(y) else math.inf
+        return self._weighted_conjugate_value(y, 1.0)
 
     def _dual_scale(self, y: Array) -> float:
-        return 1 / max(1.0, self._dual_norm(y))
+        return self._weighted_dual_scale(y, 1.0)
 
     def _project_domain(self, x: Array) -> Array:
         return x
@@ -92,6 +100,8 @@ class L1Norm(Norm):
         return y * inside_share(np.abs(y), bounds) if y.dtype.kind == "c" else np.clip(y, -bounds, bounds)
 
     def _dual_norm(self, y: Array) -> float:
+        if self._weights is None and y.dtype.kind == "f":
+            return float(max(y.max(), -y.min()))
         magnitudes = np.abs(y)
         if self._weights is not None:
             with np.errstate(divide="ignore"):

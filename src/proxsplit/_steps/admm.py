@@ -21,6 +21,7 @@ from .model import Map, Model, Unsuitable, image_dtype, require_terms
 from .pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
 
 _MEMORY = 15
+_TRUST = 100.0  # the factor by which a rough estimate of the penalties may be off
 
 
 def _gain(K: LinearOperator | None) -> float:
@@ -38,6 +39,26 @@ def _rescaled(piece: Piece, scales: Array, shape: tuple[int, ...]) -> Piece:
     inverse = Diagonal(1 / E._entries)
     K = E if piece.operator is None else E @ piece.operator
     return Piece([term.after(inverse) for term in piece.terms], K, piece.origins)
+
+
+def _slope_per_length(model: Model) -> float:
+    """Roughly, the objective's slope over the distance that x must go: the unit of a penalty."""
+    curvature = slope = length = fallback = 0.0
+    for term in model.terms:
+        gain, root = math.sqrt(_gain(term.operator)), math.sqrt(math.prod(term.shape))
+        origin = np.zeros(term.shape, image_dtype(term.operator, model.dtype))
+        if term.atom._quadratic:
+            curvature += (term.outer.lipschitz or 0.0) * gain**2
+            slope += gain * norm(term.outer._gradient(origin))
+        elif not term.atom._indicator:
+            slope += gain * term.weight * root
+        if term.offset is not None:
+            length = max(length, norm(origin + term.offset) / gain)
+        elif term.atom._indicator and term.atom._exact:
+            length = max(length, norm(term.outer._project_domain(origin)) / gain)
+        if term.operator is not None:
+            fallback = max(fallback, root / gain)
+    return curvature or slope / (length or fallback or math.sqrt(math.prod(model.shape))) or 1.0
 
 
 def admm_pieces(model: Model) -> tuple[list[Piece], list[Piece]]:
@@ -104,6 +125,9 @@ class SplittingMap(Map):
         self._gauge, self.count = Gauge(x0), len(splits)
         self._cancels = any(isinstance(piece.operator, Differences) for piece in splits)
         self._has_moved, self._peak_move, self._peak_sizes = False, 0.0, [0.0] * len(splits)
+        self._gains = np.array([_gain(piece.operator) for piece in splits])
+        self._sloped = np.array([not all(t.atom._indicator for t in piece.terms) for piece in splits])
+        self._peak_slopes = np.zeros(len(splits))
 
     def _prox_for_x(self, splits: list[Piece]) -> Backward | None:
         """With no operator and no quadratic left, one function needs no split: x comes from its prox."""
@@ -119,7 +143,10 @@ class SplittingMap(Map):
         """Penalties that weigh each split as much as the quadratic."""
         pairs = [(piece.terms[0].whole._curvature(), piece.operator) for piece in self._kept]
         curvature = sum(weight * _gain(K) for weight, K in pairs if weight)
-        return [(curvature or 1.0) / _gain(block.operator) for block in self._blocks]
+        if not curvature:
+            estimate = _slope_per_length(self._model)
+            curvature = min(max(1.0, estimate / _TRUST), estimate * _TRUST)
+        return [curvature / _gain(block.operator) for block in self._blocks]
 
     def start(self, x: Array, penalties: Sequence[float]) -> None:
         """Put each z at the prox of its K x."""
@@ -132,11 +159,20 @@ class SplittingMap(Map):
                 pull = -term.whole._gradient(origin)
                 pull = pull if K is None else K._adjoint(pull)
                 self._constant = pull if self._constant is None else self._constant + pull
+        self._pull = 0.0 if self._constant is None else norm(self._constant)
+        self._prepare_solve(penalties)  # first, while its work space adds to nothing
         for block, penalty in zip(self._blocks, penalties, strict=True):
             block.penalty = penalty
             block.start(x)
-        self._penalties: list[float] = []
         self.update(x, 0.0, penalties)
+
+    def _prepare_solve(self, penalties: Sequence[float]) -> None:
+        self._penalties = list(penalties)
+        if self._framed is not None and isinstance(self._system, DiagonalSystem):
+            self._inverse = self._system.inverse([*self._curvatures, *penalties])
+        elif self._first is None:
+            self._solve = lambda r, guess: r  # the old factors go before the new ones come
+            self._solve = self._system.solver([*self._curvatures, *penalties])
 
     def minimize(self, guess: Array, relaxation: float) -> Array:
         """The x that minimises the quadratic plus Σ ρᵢ/2 ‖Kᵢx − zᵢ + uᵢ‖².
@@ -157,12 +193,7 @@ class SplittingMap(Map):
         self._used = [block.penalty for block in self._blocks]
         motions = [block.update(x, relaxation, penalty, total) for block, penalty in pairs]
         if self._penalties != list(penalties):
-            self._penalties = list(penalties)
-            if self._framed is not None and isinstance(self._system, DiagonalSystem):
-                self._inverse = self._system.inverse([*self._curvatures, *penalties])
-            elif self._first is None:
-                self._solve = lambda r, guess: r  # the old factors go before the new ones come
-                self._solve = self._system.solver([*self._curvatures, *penalties])
+            self._prepare_solve(penalties)
         return motions
 
     def accelerate(self, x: Array, anderson: Anderson) -> None:
@@ -182,18 +213,41 @@ class SplittingMap(Map):
         _, move, size, dual = np.sqrt(np.dot(self._used, motions) / weight).tolist()
         if not size + dual < gauge.largest:
             return math.nan
-        noise = 4 * gauge.rounding * math.hypot(size, dual, norm(x) if self._cancels else 0.0)
+        extent = norm(x)
+        noise = 4 * gauge.rounding * math.hypot(size, dual, extent if self._cancels else 0.0)
         self._peak_move = max(self._peak_move, move * weight)
         self._has_moved |= move > 100 * noise
-        scale = dual + gauge.share * min(self._peak_move / weight, size)
+        slope = self._slope(motions) or math.inf
+        scale = dual + min(gauge.share * min(self._peak_move / weight, size), slope)
+        if (
+            not dual and self._pull
+        ):  # with no split active, the quadratic's rounding moves x along any null space
+            move -= gauge.rounding * slope
         # Rounding excuses a move, unless the point has run so far off that it would excuse any.
         worst = 1.0 if self._has_moved and 0 < scale < 30 * noise else quotient(max(move - noise, 0.0), scale)
         for k, motion in enumerate(motions):
             gap, length = math.sqrt(motion.gap), math.sqrt(motion.primal)
             self._peak_sizes[k] = peak = max(self._peak_sizes[k], gap, length)
-            left = max(gap - noise, 0.0)
-            worst = max(worst, quotient(left, max(length, gap, gauge.share * peak)))
+            # A far start or a long first step must not hide a gap that is large beside the answer.
+            floor = gauge.share * min(peak, math.sqrt(self._gains[k]) * extent + gauge.share**2 * peak)
+            scale = max(length, floor)
+            scale = min(scale, max(10 * self._misfit(k), gauge.share * scale))
+            worst = max(worst, quotient(max(gap - noise, 0.0), max(scale, gap)))
         return worst
+
+    def _misfit(self, index: int) -> float:
+        """How far a loss's z is from its data. A large offset that both share makes no gap small."""
+        z, (term, *others), scales = self._blocks[index].point, self._pieces[index].terms, self._scales[index]
+        if z is None or others or term.offset is None or term.operator or term.atom._indicator:
+            return math.inf
+        return norm(z - (term.offset if scales is None else term.offset * scales.reshape(z.shape)))
+
+    def _slope(self, motions: Sequence[Motion]) -> float:
+        """The largest slope of the objective so far, as a move: beside that, a crawl is not convergence."""
+        used = np.array(self._used)
+        slopes = self._sloped * used**2 * [motion.dual for motion in motions]
+        self._peak_slopes = np.maximum(self._peak_slopes, slopes)
+        return math.sqrt((self._peak_slopes @ (1 / used) + self._pull**2 / (used @ self._gains)) / used.sum())
 
     def solution(self, x: Array) -> Array:
         """The z of a split of x itself, which meets that term's constraint exactly; else x."""

@@ -24,6 +24,7 @@ from .blocks import MaskedFit, Motion
 from .pieces import Piece
 
 _SMALLEST = 1 << 15  # samples; below this the extra calls cost more than two transforms
+_FIRST_RENEWAL = 24  # the step after which the margin's data are first invented anew
 _MOST_WORK = 100  # multiply-adds on the margin, for each sample of the grid
 
 
@@ -60,7 +61,7 @@ def _spares(K: LinearOperator, leading: int) -> bool:
 class _Strip:
     """A box of the margin, with the true s there and the one that the spectrum holds."""
 
-    def __init__(self, box: list[range], R: Convolution, target: Array, x: Array) -> None:
+    def __init__(self, box: list[range], R: Convolution, x: Array) -> None:
         self._psf = np.ascontiguousarray(R._psf, x.dtype)
         self._taps = np.ascontiguousarray(np.flip(self._psf))
         self._reach = [
@@ -71,21 +72,31 @@ class _Strip:
         self._backward = [
             sources(len(r), k - 1, k - 1, "zero") for r, k in zip(box, self._psf.shape, strict=True)
         ]
-        self._target = target[np.ix_(*(np.array(r) % n for r, n in zip(box, x.shape, strict=True)))].ravel()
-        image = direct(self._taps, self._forward, x).ravel()
-        self._states = [(image.copy(), np.full(image.size, seen, np.uint8)) for seen in (0, 1)]
+        self.places = np.ix_(*(np.array(r) % n for r, n in zip(box, x.shape, strict=True)))
+        self.s = direct(self._taps, self._forward, x)
 
-    def update(self, x: Array, parameters: tuple[float, float, float, float], total: Array) -> Array:
+    def agree(self) -> None:
+        """Take it that the spectrum now holds the true s here, and that as its data too."""
+        self._target = self.s.flatten()
+        self._states = [
+            (s, np.full(s.size, seen, np.uint8)) for seen, s in enumerate((self.s.ravel(), self.s.flatten()))
+        ]
+
+    def update(self, x: Array, parameters: tuple[float, float, float, float]) -> Array:
+        """Step both recursions, and return by how much the true one's sums exceed the other's."""
         images = [image := direct(self._taps, self._forward, x), image.copy()]
-        true, false = (
+        true, invented = (
             _kernels.split_fit(image.ravel(), s, self._target, seen, parameters)
             for image, (s, seen) in zip(images, self._states, strict=True)
         )
-        sent = direct(self._psf, self._backward, images[0] - images[1])
-        for pairs in product(*map(_runs, self._reach, x.shape)):
+        self._correction = images[0] - images[1]
+        return np.subtract(true, invented)
+
+    def send(self, total: Array) -> None:
+        sent = direct(self._psf, self._backward, self._correction)
+        for pairs in product(*map(_runs, self._reach, total.shape)):
             into, out_of = zip(*pairs, strict=True)
             total[into] += sent[out_of]
-        return np.subtract(true, false)
 
 
 class FramedFit(MaskedFit):
@@ -124,16 +135,27 @@ class FramedFit(MaskedFit):
         return FramedFit(fit.piece, frame, R)
 
     def start(self, x: Array) -> None:
-        R, target = self._blur, self._term.offset
-        assert target is not None
-        self._strips = [_Strip(box, R, target, x) for box in self._boxes]
+        R = self._blur
+        self._strips = [_Strip(box, R, x) for box in self._boxes]
         centre = tuple(k // 2 for k in R._psf.shape)
         self._transfer = np.ascontiguousarray(
             transfer(R._psf, centre, x.shape, half=True), complex_dtype(x.dtype)
         )
-        self._target, self._s = to_half_spectrum(target, self._axes), to_half_spectrum(x, self._axes)
+        self._s = to_half_spectrum(x, self._axes)
         self._s *= self._transfer
-        self._sums = np.zeros(4)
+        self._sums, self._count, self._due = np.zeros(4), 0, _FIRST_RENEWAL
+        self._invent_data()
+
+    def _with_true_margin(self, array: Array) -> Array:
+        for strip in self._strips:
+            array[strip.places] = strip.s
+        return to_half_spectrum(array, self._axes)
+
+    def _invent_data(self) -> None:
+        """Any data would do on the margin. Those that fit keep small what must cancel, and so its rounding."""
+        self._target = self._with_true_margin(np.array(self._term.offset))
+        for strip in self._strips:
+            strip.agree()
 
     def minimize(self, totals: list[Array], inverse: Array, relaxation: float) -> Array:
         """The linear solve, with this split's share of the right-hand side; and the update that follows."""
@@ -149,7 +171,16 @@ class FramedFit(MaskedFit):
         if carry != 1:  # s = z + u becomes z + carry u, where u = share (s - target)
             change = (carry - 1) * threshold / (1 + threshold)
             combine(1 + change, self._s, -change, self._target, out=self._s)
-        sums = self._sums + sum(strip.update(x, parameters, total) for strip in self._strips)
+        sums = self._sums + sum(strip.update(x, parameters) for strip in self._strips)
+        self._count += 1
+        if self._count == self._due:
+            self._due *= 2
+            del self._target
+            self._s = self._with_true_margin(from_half_spectrum(self._s, self._axes, x.shape[-1]))
+            self._invent_data()  # the two recursions agree now, and there is nothing to correct
+        else:
+            for strip in self._strips:
+                strip.send(total)
         return Motion(*np.maximum(sums, 0).tolist())
 
     def dual(self) -> Array:

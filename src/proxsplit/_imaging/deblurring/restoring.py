@@ -79,7 +79,8 @@ def _finish(run: Run, settings: Settings, bar: Any) -> tuple[Array, tuple[bool, 
             bar.update()
         if converged or state.iteration == limit:
             break
-    return state.solution[run.frame], (converged, state.iteration, state.residual)
+    # The method's own array: `state.solution` would be a copy, made while all the others are alive.
+    return state._solution[run.frame], (converged, state.iteration, state.residual)
 
 
 def _progress_bar(wanted: bool) -> Any:

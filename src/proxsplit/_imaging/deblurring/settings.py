@@ -192,8 +192,8 @@ def choose_settings(
     scale = unit if own or 1e-6 < size / unit < 1e6 else size  # single precision must hold the squares
     offset = 0.0 if own or noise == "poisson" or boundary == "zero" else mean
     double = image.dtype.kind == "f" and image.dtype.itemsize > 4
-    # With almost no noise to hide it, rounding keeps ADMM from settling in single precision.
-    too_fine = prior != "haar" and math.sqrt(weight * per_weight * found.roughness) < 3e-4 * size
+    # With almost no noise to hide it, single precision would cost a double-precision image its accuracy.
+    too_fine = double and prior != "haar" and math.sqrt(weight * per_weight * found.roughness) < 3e-4 * size
     return Settings(
         psf_values=tuple(psf.ravel().tolist()),
         psf_shape=psf.shape,

@@ -13,6 +13,7 @@ import scipy.fft
 import scipy.ndimage
 
 from ..._operators.correlation import transfer
+from ..._runtime import one_blas_thread
 from ..._vectors import Array, Shape
 
 _POWERS = np.array([0, 1, 2, 4])
@@ -137,12 +138,13 @@ def fit(spectrum: Spectrum, *, coloured: bool = False, variance: float | None = 
         return share @ (np.log(total / power) + power / total), np.concatenate(gradient)
 
     decay = 2.0 if coloured else 0.0
-    best = minimize(
-        misfit,
-        [-4, -1, -1, -4, decay, decay],
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(-25, 10)] * 4 + [(0, 0) if variance else (-12, 12), (0, 6 * decay)],
-        options={"ftol": 1e-12, "gtol": 1e-8, "maxiter": 300},
-    )
+    with one_blas_thread():  # for six unknowns, waking others costs many times the work
+        best = minimize(
+            misfit,
+            [-4, -1, -1, -4, decay, decay],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-25, 10)] * 4 + [(0, 0) if variance else (-12, 12), (0, 6 * decay)],
+            options={"ftol": 1e-12, "gtol": 1e-8, "maxiter": 300},
+        )
     return Fit(best.fun, np.exp(best.x[:4]) / knee**_POWERS / level, *spectra(best.x))
