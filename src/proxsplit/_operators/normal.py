@@ -93,8 +93,11 @@ class DiagonalSystem(NormalSystem):
         return np.reciprocal(total, out=total)
 
 
-def _cholesky(matrix: Array) -> Callable[[Array], Array]:
-    """The diagonal is lifted as little as it takes, since the matrix may be singular."""
+def _cholesky(matrix: Array, single: bool = False) -> Callable[[Array], Array]:
+    """The diagonal is lifted as little as it takes, since the matrix may be singular.
+
+    If it is, the rounding of a `single`-precision r would swamp the answer, and is filtered out.
+    """
     diagonal = matrix.diagonal().real.copy()
     diagonal[diagonal == 0] = 1
     for lift in (1e-14, 1e-12, 1e-9, 1e-6):
@@ -102,6 +105,9 @@ def _cholesky(matrix: Array) -> Callable[[Array], Array]:
             factor = scipy.linalg.cho_factor(matrix + np.diag(lift * diagonal), overwrite_a=True)
         except np.linalg.LinAlgError:
             continue
+        if single and (factor[0].diagonal().real ** 2 < 1e-11 * diagonal).any():
+            solve = _cholesky(matrix + np.diag(1e-8 * diagonal))
+            return lambda r: solve(matrix @ solve(r))
         return lambda r: scipy.linalg.cho_solve(factor, r, check_finite=False)
     raise ValueError("AᴴA is not positive semidefinite; check the operators with testing.check_adjoint")
 
@@ -126,7 +132,8 @@ class _Dense(NormalSystem):
 
     def solver(self, weights: Sequence[float]) -> Solver:
         total = self._total(weights)
-        return self._exactly(_cholesky(total.toarray() if scipy.sparse.issparse(total) else total))
+        total = total.toarray() if scipy.sparse.issparse(total) else total
+        return self._exactly(_cholesky(total, single=self.dtype.char in "fF"))
 
 
 class _Sparse(_Dense):

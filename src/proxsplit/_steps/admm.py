@@ -11,7 +11,7 @@ from .._operators import LinearOperator
 from .._operators.differences import Differences
 from .._operators.elementary import Diagonal, Identity
 from .._operators.normal import DiagonalSystem, NormalSystem, normal_system
-from .._vectors import Array, flat, norm
+from .._vectors import Array, distance, flat, norm
 from .anderson import Anderson
 from .backward import Backward, backward_of
 from .blocks import Block, MaskedFit, Motion, block_of
@@ -180,7 +180,11 @@ class SplittingMap(Map):
         A split that lives inside the solve needs the relaxation of the update to come.
         """
         if self._first is not None:
-            return self._first.resolve(self._totals.pop() / sum(self._penalties), 1 / sum(self._penalties))
+            weight = sum(self._penalties)
+            x = self._first.resolve(centre := self._totals.pop() / weight, 1 / weight)
+            if not self._first.function._indicator:
+                self._pull = max(self._pull, weight * distance(centre, x))
+            return x
         if self._framed is not None:
             return self._framed.minimize(self._totals, self._inverse, relaxation)
         return self._solve(self._totals.pop(), guess)
@@ -210,7 +214,7 @@ class SplittingMap(Map):
     def measure(self, x: Array, motions: Sequence[Motion]) -> float:
         """The worst of the splits' relative primal residuals and their joint dual one."""
         gauge, weight = self._gauge, sum(self._used)
-        _, move, size, dual = np.sqrt(np.dot(self._used, motions) / weight).tolist()
+        unmet, move, size, dual = np.sqrt(np.dot(self._used, motions) / weight).tolist()
         if not size + dual < gauge.largest:
             return math.nan
         extent = norm(x)
@@ -218,10 +222,10 @@ class SplittingMap(Map):
         self._peak_move = max(self._peak_move, move * weight)
         self._has_moved |= move > 100 * noise
         slope = self._slope(motions) or math.inf
-        scale = dual + min(gauge.share * min(self._peak_move / weight, size), slope)
-        if (
-            not dual and self._pull
-        ):  # with no split active, the quadratic's rounding moves x along any null space
+        # What the gaps have just added to u is no slope, and is taken back by the next steps.
+        scale = max(dual - unmet, 0.0) + min(gauge.share * min(self._peak_move / weight, size), slope)
+        # With no split active, the rounding of the quadratic's gradient moves x along any null space.
+        if not dual and self._constant is not None and self._pull:
             move -= gauge.rounding * slope
         # Rounding excuses a move, unless the point has run so far off that it would excuse any.
         worst = 1.0 if self._has_moved and 0 < scale < 30 * noise else quotient(max(move - noise, 0.0), scale)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._vectors import Array, distance, epsilon, norm, ratio
+from .._vectors import Array, DType, distance, epsilon, norm, ratio
 from .blocks import Motion
 from .saddle import Iterate, SaddleMap
 
@@ -21,22 +21,25 @@ def due(n: int) -> bool:
     return n > 1 and math.floor(math.log(n + 4, _GROWTH)) > math.floor(math.log(n + 3, _GROWTH))
 
 
-def correction(gap: float, move: float, primal: float, dual: float) -> float:
+def correction(least: float, gap: float, move: float, primal: float, dual: float) -> float:
     """The factor on a penalty that would bring the relative primal and dual residuals level.
 
-    The arguments are squared norms, as in `Motion`.
+    The last four are squared norms, as in `Motion`. No rise takes ‖u‖ below `least` times ‖z‖.
     """
     above, below = _BIAS**4 * gap * dual, move * primal
-    if not below:
-        return _LARGEST_CHANGE if gap else 1.0
-    return min(max((above / below) ** 0.25, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+    room = math.sqrt(dual / primal) / least if primal else math.inf
+    if 0 < room < 1 and gap < (least / 100) ** 2 * primal:  # the gap is rounding, and u is lost in it
+        return max(room, 1 / _LARGEST_CHANGE)
+    factor = (above / below) ** 0.25 if below else math.inf if gap else 1.0
+    return min(max(factor, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE, max(room, 1.0))
 
 
 class Balancer:
     """Residual balancing (Wohlberg, 2017) for each split on its own, on sums over the latest steps."""
 
-    def __init__(self, units: Sequence[float]) -> None:
+    def __init__(self, units: Sequence[float], dtype: DType) -> None:
         self._units, self._count = np.array(units), 0
+        self._least, self._gap, self._peak_gap = 1e3 * epsilon(dtype), 0.0, 0.0
         self._sums = np.zeros((len(units), 4))
 
     def __call__(self, penalties: list[float], motions: Sequence[Motion]) -> list[float]:
@@ -45,9 +48,14 @@ class Balancer:
         if not due(self._count):
             return penalties
         old = np.array(penalties)
-        overall = correction(*(old @ self._sums))
+        gap, move, primal, dual = old @ self._sums
+        before, self._gap = self._gap, gap / old.sum()
+        self._peak_gap = max(self._peak_gap, self._gap)
+        # Splits that stand still always ask for more, until the other terms drown in the solve's rounding.
+        closing = not move * primal and self._gap < min(before / 2, 1e-8 * self._peak_gap)
+        overall = 1.0 if closing else correction(self._least, gap, move, primal, dual)
         # A split with no dual is inactive, and one that never moves is an equation: neither can say.
-        factors = np.array([correction(*sums) if sums.all() else overall for sums in self._sums])
+        factors = np.array([correction(self._least, *s) if s.all() else overall for s in self._sums])
         levels = np.log(old * factors / self._units)
         centre, width = np.log(old * overall / self._units).mean(), math.log(_WIDEST_SPREAD)
         new = self._units * np.exp(levels.clip(centre - width, centre + width).clip(-46, 46))

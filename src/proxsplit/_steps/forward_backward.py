@@ -142,8 +142,11 @@ class ForwardBackwardMap(Map):
         x = self._own(x)
         self._prepare()
         self._count += 1
-        if not self._forward.tame and self._count > 1 and self._count.bit_count() == 1:
-            self._curvature = self._forward.curvature(x, self._backward.project) or self._curvature
+        if self._count > 1 and self._count.bit_count() == 1:
+            if not self._forward.tame:
+                self._curvature = self._forward.curvature(x, self._backward.project) or self._curvature
+            elif not all(term.atom._quadratic for term in self._forward.terms):  # x0 may lie where f is flat
+                self._curvature = max(self._forward.curvature(x, self._backward.project), self._curvature)
         if isinstance(rule, StepRule):
             return self._measured(
                 rule._take(self, self._extrapolated(x, previous, inertia), correction), correction

@@ -28,6 +28,10 @@ class Gauge:
         self.reference = 0.0
         self._started = False
 
+    def share_at(self, size: float) -> float:
+        """The share of a size at the start that counts for a point of this size: less after a far start."""
+        return self.share * (size / self.least_size + self.share**2 if size < self.least_size else 1.0)
+
     def relative(self, gap: float, size: float) -> float:
         """A distance between points, beside their size."""
         if not size < self.largest:

@@ -83,7 +83,7 @@ class LassoMap(Map):
             self._weight * (self._A.T @ (image - self._b).astype(x.dtype)).astype(float) + self._ridge * x
         )
         if not self._scale:
-            self._scale = max(norm(gradient), self._weight * norm(self._A.T @ self._b) if x.any() else 0.0)
+            self._scale = (self._weight * norm(self._A.T @ self._b) if x.any() else 0.0) or norm(gradient)
         return gradient
 
     def violations(self, x: Array, gradient: Array) -> Array:
@@ -93,7 +93,9 @@ class LassoMap(Map):
 
     def measure(self, x: Array, gradient: Array) -> float:
         left = max(norm(self.violations(x, gradient)) - 4 * epsilon(x.dtype) * self._scale, 0.0)
-        return quotient(left, norm(gradient) + floor_share(x.dtype) * self._scale)
+        share = floor_share(x.dtype)  # however large the data, violations must be small beside the weights
+        floor = min(share * self._scale, norm(self._penalties) / share or np.inf)
+        return quotient(left, norm(gradient) + floor)
 
     def residual(self, x: Array) -> float:
         """The violations, beside the gradient."""

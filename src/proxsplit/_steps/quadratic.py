@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Iterator
 from functools import reduce
+from itertools import repeat
 
 import numpy as np
 
@@ -27,6 +28,13 @@ def _curve(term: Term, d: Array) -> Array:
         else term.atom._gradient(y) - term.atom._gradient(np.zeros_like(y))
     )
     return term.weight * (y if K is None else K._adjoint(y))
+
+
+def _pull(term: Term) -> float:
+    """The size of the term's gradient at zero, had nothing cancelled in it."""
+    if term.offset is None or term.operator is None:
+        return 0.0
+    return (term.outer.lipschitz or 0.0) * math.sqrt(term.operator._gain()) * norm(term.offset)
 
 
 class QuadraticMap(Map):
@@ -69,11 +77,16 @@ class QuadraticMap(Map):
         def hessian(d: Array) -> Array:
             return reduce(operator.add, (_curve(term, d) for term in self._curved), 0 * d)
 
-        left, steps = norm(r), conjugate_gradients(hessian, x, r, solver)
-        while True:
-            if left > epsilon(x.dtype) * self._scale:
+        # Steps on a residual that is only rounding run away along any null space, so it is renewed first.
+        rounding, first = 4 * epsilon(x.dtype), math.inf
+        share = math.sqrt(rounding) if solver else rounding  # an exact solve loses nothing by starting again
+        noise = rounding * max(self._scale, sum(map(_pull, self._curved)))
+        while noise < norm(r) < first / 2:
+            first, steps = norm(r), conjugate_gradients(hessian, x, r, solver)
+            x, left = next(steps)
+            while not left <= max(share * first, noise):
+                yield x, self._relative(left)
                 x, left = next(steps)
-            yield (
-                x,
-                self._relative(left) if left > epsilon(x.dtype) * self._scale or math.isnan(left) else 0.0,
-            )
+            r = -self._forward.gradient(x)
+            yield x, self._relative(norm(r))
+        yield from repeat((x, 0.0 if math.isfinite(norm(r)) else math.nan))

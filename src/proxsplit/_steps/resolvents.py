@@ -1,5 +1,10 @@
 """The maps for two resolvents, and for a fixed point."""
 
+import math
+from functools import cached_property
+
+import numpy as np
+
 from .._functions.expressions import Implicit
 from .._functions.terms import Term
 from .._monotone.resolvent import Resolvent
@@ -48,8 +53,8 @@ class ThreeOperatorMap(ForwardBackwardMap):
         move, size = distance(y, z), max(norm(y), norm(z))
         self._first_move = self._first_move or move
         left = max(move - 2 * self._gauge.rounding * max(size, norm(x)), 0.0)
-        slopes = quotient(left, distance(x, y) + self._gauge.share * self._first_move)
-        points = self._gauge.relative(left, max(size, self._gauge.share * self._first_move))
+        floor = self._gauge.share_at(size) * self._first_move
+        slopes, points = quotient(left, distance(x, y) + floor), self._gauge.relative(left, max(size, floor))
         return max(points, slopes, self._backward.error, self._other.error)
 
 
@@ -97,4 +102,17 @@ class FixedPointMap(Map):
         drift = quotient(
             max(move - 2 * self._gauge.rounding * size, 0.0), self._first_move / self._gauge.share
         )
-        return max(self._gauge.relative(move, max(size, self._gauge.share * self._first_move)), drift)
+        if not size < self._gauge.largest:
+            return math.nan
+        floor = max(self._gauge.least_size, self._gauge.share * self._first_move)
+        scale = floor if size < floor and self._fixes_zero else size
+        return max(quotient(max(move - self._gauge.rounding * size, 0.0), scale), drift)
+
+    @cached_property
+    def _fixes_zero(self) -> bool:
+        """Only then can x vanish, and need a scale from the start. A user's formula may fail just there."""
+        try:
+            with np.errstate(all="ignore"):
+                return norm(self._S(self._zeros())) <= self._gauge.rounding * self._first_move
+        except (ValueError, ArithmeticError):
+            return False

@@ -138,8 +138,9 @@ class SaddleMap(Map):
         noise = 2 * gauge.rounding * (size / step + pulls)
         if fixed and noise > max(pulls, self._peak_pull) > 0:  # the step is too short to tell
             return 1.0
+        share = gauge.share_at(size)
         errors = [
-            quotient(max(left - noise, 0.0), pulls + gauge.share * self._peak_pull),
+            quotient(max(left - noise, 0.0), pulls + share * self._peak_pull),
             self._backward.error,
         ]
         gaps = dy / dual_step - (after.image - before.image)
@@ -147,7 +148,7 @@ class SaddleMap(Map):
             gap, length = norm(gaps[span]), norm(after.image[span])
             self._peak_sizes[k] = max(self._peak_sizes[k], gap, length)
             noise = 2 * gauge.rounding * (self.norm * size + norm(after.y[span]) / dual_step)
-            errors.append(quotient(max(gap - noise, 0.0), max(length, gauge.share * self._peak_sizes[k])))
+            errors.append(quotient(max(gap - noise, 0.0), max(length, share * self._peak_sizes[k])))
         return max(errors) if size + left < gauge.largest else math.nan
 
     def _dual(self, index: int) -> Array:

@@ -74,7 +74,7 @@ class ADMM(Method):
         given = self.penalty
         penalties = split.natural_penalties() if given is None else np.full(split.count, given).tolist()
         split.start(x, penalties)
-        balance, anderson = Balancer(penalties), Anderson(split.memory)
+        balance, anderson = Balancer(penalties, x.dtype), Anderson(split.memory)
         for n in itertools.count(1):
             x = split.minimize(x, self.relaxation)
             motions = split.update(x, self.relaxation, penalties)
