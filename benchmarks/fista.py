@@ -37,7 +37,9 @@ def peer_blurs(psf, shape, dtype):
 
 
 def peer_fista(R, b, weight, x0, steps, callback):
-    fit = pyproximal.L2(Op=R @ DWT2D(b.shape, wavelet="haar", level=3, dtype=b.dtype).H, b=b.ravel())
+    A = R @ DWT2D(b.shape, wavelet="haar", level=3, dtype=b.dtype).H
+    A.forceflat = True
+    fit = pyproximal.L2(Op=A, b=b.ravel())
     return pyproximal.optimization.primal.ProximalGradient(
         fit,
         pyproximal.L1(sigma=weight),

@@ -25,7 +25,7 @@ cdef struct Move:  # squared lengths, from one point to the next
 
 @cython.final
 cdef class Misfit:
-    """The matrix, the weight, and b if f is least squares. A sparse matrix comes in CSR form."""
+    """The matrix, the weight, and b if f is least squares, for one solve. A sparse matrix is in CSR form."""
 
     cdef Py_ssize_t m, n
     cdef int itemsize
@@ -35,13 +35,17 @@ cdef class Misfit:
     cdef const int64_t *columns
     cdef const int64_t *row_starts
     cdef object held
+    # A'u for some u, such as the last accepted image of a move, and |u|²; see `image_exceeds`.
+    cdef void *witness
+    cdef double witness_size
 
     def __init__(self, shape, values, columns, row_starts, target, double weight):
         cdef const int64_t[::1] indices = columns, starts = row_starts
         cdef Py_ssize_t count
         self.m, self.n = shape
         self.itemsize, self.weight = values.itemsize, weight
-        self.held = values, columns, row_starts, target
+        cdef unsigned char[::1] space = np.zeros(self.n * self.itemsize, np.uint8)
+        self.held, self.witness = (values, columns, row_starts, target, space), &space[0]
         count = self.m * self.n
         if columns is not None:
             count = indices.shape[0]
@@ -76,10 +80,20 @@ cdef Status sweep(Misfit f, Py_ssize_t first, Py_ssize_t last, const real *x, co
     return DONE
 
 
-cdef bint image_exceeds(Misfit f, const real *d, real *y, double bound) noexcept nogil:
-    """Whether a part of the rows already shows that |Ad|² > bound. Gives up once that looks unlikely."""
+cdef bint image_exceeds(Misfit f, const real *d, const real *g, const real *r, real *y,
+                        double bound) noexcept nogil:
+    """Whether it is cheap to show that |Ad|² > bound.
+
+    |Ad| >= |<d, A'u>| / |u| for any u, and A'u is known for the residual r and for the last move's
+    image. Failing those, rows are summed for as long as that looks likely to succeed.
+    """
     cdef Py_ssize_t done = 0, stop = min(f.m, 8)
-    cdef double total = 0
+    cdef double total = 0, scaled = bound * f.weight * f.weight
+    if 0 < scaled * f.witness_size < loops(d).dot(d, f.witness, f.n) ** 2:
+        return True
+    # Halved, since g and r may have been extrapolated, each with its own rounding.
+    if 0 < scaled * loops(d).dot(r, r, f.m) < 0.5 * loops(d).dot(d, g, f.n) ** 2:
+        return True
     while True:
         sweep(f, done, stop, d, <const real *>NULL, y, <real *>NULL)
         total += loops(d).dot(y + done, y + done, stop - done)
@@ -122,7 +136,7 @@ cdef Status advance(Misfit f, Prox Q, Prox prox, double step, double limit, cons
 
     if f.target != NULL:
         # |A'Ad| >= |Ad|² / |d|, so the image alone can rule a step out.
-        if image_exceeds(f, d, new_image, 1.0001 * limit * move.length / (step * f.weight)):
+        if image_exceeds(f, d, g, image, new_image, 1.0001 * limit * move.length / (step * f.weight)):
             return DONE
         status = sweep(f, 0, m, d, <const real *>NULL, new_image, change)
     else:
@@ -257,6 +271,9 @@ def misfit_search(real[::1] z not None, real[::1] change, real[::1] new_image no
     with nogil:
         status = run_search(
             f, Q, prox, &rule, &step, px, pg, pimage, &z[0], pchange, &new_image[0], pw, work, &move)
+        if status == DONE and f.target != NULL and pchange != NULL:
+            copy(<real *>f.witness, pchange, f.n)
+            f.witness_size = move.image
     free(work)
     prox.raise_error()
     if Q is not None:

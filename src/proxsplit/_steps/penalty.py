@@ -95,6 +95,16 @@ class Penalty(Forward):
         return self.half_squared_distance(x) + self.smoothing * rest
 
 
+def _aligned(M: Array) -> Array:
+    """The entries by rows. Where they fit in a cache, it pays to start them on one of its lines."""
+    if M.nbytes > 1 << 22:
+        return M.ravel()
+    space = np.empty(M.size + 64, M.dtype)
+    first = -space.ctypes.data % 64 // M.itemsize
+    space[first : first + M.size] = M.ravel()
+    return space[first : first + M.size]
+
+
 class Found(NamedTuple):
     """What a compiled search ends with. The step is 0 if none passed."""
 
@@ -118,7 +128,7 @@ class MatrixPenalty(Penalty):
         if scipy.sparse.issparse(M):
             layout = M.data, M.indices.astype(np.int64), M.indptr.astype(np.int64)
         else:
-            layout = M.ravel(), None, None
+            layout = _aligned(M), None, None
         self._trail: list[tuple[Array, tuple[Array, ...]]] = []
         self._extrapolations = 0
         self._rows, self._columns = M.shape
