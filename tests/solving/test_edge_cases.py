@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.sparse
 
 import proxsplit as ps
 
@@ -123,3 +124,19 @@ def test_an_intercept_takes_up_a_large_offset():
 def test_a_lasso_with_a_tiny_weight_is_basis_pursuit():
     result = solved(ps.LeastSquares(WIDE, TARGET) + 1e-10 * ps.L1Norm())
     assert result.objective / 1e-10 == pytest.approx(least_l1_norm(WIDE, TARGET), rel=1e-3)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_constraint_that_ends_inactive_under_a_wide_matrix(seed, dtype):
+    rng = np.random.default_rng(seed)
+    A, b = rng.standard_normal((100, 400)).astype(dtype), rng.standard_normal(100).astype(dtype)
+    result = solved(ps.LeastSquares(A, b) + ps.NonNegative(), max_iter=1000)
+    assert np.linalg.norm(A @ result.x - b) < (1e-3 if dtype is np.float32 else 1e-8) * np.linalg.norm(b)
+
+
+def test_a_singular_sparse_matrix_in_single_precision():
+    D = scipy.sparse.csr_array(np.diff(np.eye(400, dtype=np.float32), axis=0))
+    b = np.random.default_rng(0).standard_normal((2, 399), np.float32)
+    result = solved(ps.LeastSquares(scipy.sparse.vstack([D, D]), b.ravel()), max_iter=100)
+    np.testing.assert_allclose(np.diff(result.x), b.mean(axis=0), atol=1e-3)

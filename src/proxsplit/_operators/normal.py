@@ -142,9 +142,19 @@ class _Sparse(_Dense):
     def solver(self, weights: Sequence[float]) -> Solver:
         total = self._total(weights)
         diagonal = total.diagonal().real
-        total = total + scipy.sparse.diags_array(np.where(diagonal > 0, 1e-13 * diagonal, 1.0))
-        total = scipy.sparse.csc_array(total, dtype=np.result_type(self.dtype, float))
-        return self._exactly(scipy.sparse.linalg.splu(total, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve)
+
+        def factored(lift: float) -> Any:
+            lifted = total + scipy.sparse.diags_array(np.where(diagonal > 0, lift * diagonal, 1.0))
+            lifted = scipy.sparse.csc_array(lifted, dtype=np.result_type(self.dtype, float))
+            return scipy.sparse.linalg.splu(lifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+
+        factors = factored(1e-13)
+        # As in `_cholesky`. The last pivot of a singular matrix gathers the lifts of all the others.
+        least = (1e-11 + 2e-13 * self.size) * diagonal
+        if self.dtype.char in "fF" and (abs(factors.U.diagonal())[factors.perm_c] < least).any():
+            solve = factored(1e-9).solve
+            return self._exactly(lambda r: solve(total @ solve(r)))
+        return self._exactly(factors.solve)
 
 
 class _Wide(NormalSystem):

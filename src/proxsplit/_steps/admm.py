@@ -21,6 +21,7 @@ from .model import Map, Model, Unsuitable, image_dtype, require_terms
 from .pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
 
 _MEMORY = 15
+_SOLVE_ERROR = 1e-13  # what a factorisation leaves of its right-hand side
 _TRUST = 100.0  # the factor by which a rough estimate of the penalties may be off
 
 
@@ -224,11 +225,13 @@ class SplittingMap(Map):
         slope = self._slope(motions) or math.inf
         # What the gaps have just added to u is no slope, and is taken back by the next steps.
         scale = max(dual - unmet, 0.0) + min(gauge.share * min(self._peak_move / weight, size), slope)
+        # Rounding excuses a move, unless the point has run so far off that it would excuse any.
+        lost = self._has_moved and 0 < scale < 30 * noise
         # With no split active, the rounding of the quadratic's gradient moves x along any null space.
         if not dual and self._constant is not None and self._pull:
-            move -= gauge.rounding * slope
-        # Rounding excuses a move, unless the point has run so far off that it would excuse any.
-        worst = 1.0 if self._has_moved and 0 < scale < 30 * noise else quotient(max(move - noise, 0.0), scale)
+            error = (4 * gauge.rounding + _SOLVE_ERROR) * self._pull
+            noise += error / math.sqrt(weight * np.dot(self._used, self._gains))
+        worst = 1.0 if lost else quotient(max(move - noise, 0.0), scale)
         for k, motion in enumerate(motions):
             gap, length = math.sqrt(motion.gap), math.sqrt(motion.primal)
             self._peak_sizes[k] = peak = max(self._peak_sizes[k], gap, length)

@@ -39,7 +39,8 @@ class Balancer:
 
     def __init__(self, units: Sequence[float], dtype: DType) -> None:
         self._units, self._count = np.array(units), 0
-        self._least, self._gap, self._peak_gap = 1e3 * epsilon(dtype), 0.0, 0.0
+        self._least = 1e3 * epsilon(dtype)
+        self._gap = self._peak_gap = self._move = 0.0
         self._sums = np.zeros((len(units), 4))
 
     def __call__(self, penalties: list[float], motions: Sequence[Motion]) -> list[float]:
@@ -53,7 +54,10 @@ class Balancer:
         self._peak_gap = max(self._peak_gap, self._gap)
         # Splits that stand still always ask for more, until the other terms drown in the solve's rounding.
         closing = not move * primal and self._gap < min(before / 2, 1e-8 * self._peak_gap)
-        overall = 1.0 if closing else correction(self._least, gap, move, primal, dual)
+        # Inactive ones always ask for less, until that rounding swamps what the quadratic cannot see.
+        before, self._move = self._move, move / old.sum()
+        settling = not dual and self._move < before / 4
+        overall = 1.0 if closing or settling else correction(self._least, gap, move, primal, dual)
         # A split with no dual is inactive, and one that never moves is an equation: neither can say.
         factors = np.array([correction(self._least, *s) if s.all() else overall for s in self._sums])
         levels = np.log(old * factors / self._units)
