@@ -14,7 +14,8 @@ from ._functions.norms import L1Norm, L2Norm, L21Norm
 from ._functions.penalties import ElasticNet, GroupNorm, LinfNorm, NuclearNorm, TotalVariation
 from ._functions.quadratic import LeastSquares, Linear, SquaredNorm
 from ._functions.separable import SeparableSum
-from ._imaging.deblurring import Restoration, deblur
+from ._imaging.deblur import deblur
+from ._imaging.deblurring import Restoration
 from ._monotone.adapters import resolvent
 from ._monotone.forward import MonotoneOperator
 from ._monotone.matrix import MonotoneMatrix

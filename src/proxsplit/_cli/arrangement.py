@@ -17,11 +17,16 @@ class Arrangement:
     axes: str
     depth: int | None  # the axis that a 3-D PSF acts along, besides Y and X
 
-    def channels(self, array: Any) -> list[Any]:
-        """Return a view of each channel, with frames first, then space, then one axis of colours."""
+    @property
+    def order(self) -> Shape:
+        """The axes of the file: channels, frames, space, colours."""
         y = self.axes.index("Y")
         leading = sorted(range(y), key=lambda axis: (self.axes[axis] != "C", axis == self.depth))
-        array = array.transpose(*leading, *range(y, array.ndim))
+        return (*leading, *range(y, len(self.axes)))
+
+    def channels(self, array: Any) -> list[Any]:
+        """Return a view of each channel, with frames first, then space, then one axis of colours."""
+        array = array.transpose(*self.order)
         array = array if "S" in self.axes else array[..., None]
         return list(array) if "C" in self.axes else [array]
 

@@ -3,21 +3,30 @@
 import argparse
 import sys
 import time
+from dataclasses import replace
 
 from .._imaging.psf_spec import parse_spec
+from .._imaging.tiles.scheduling import connected
 from .deblur_arguments import model_options
 from .destinations import Paths, plan_paths
-from .job import Recipe, restore_file
+from .job import restore_file
 from .masking import Masking, read_mask
 from .messages import collected_warnings, complain, describe
+from .recipe import Recipe
 from .report import Report
 
 
 def run(arguments: argparse.Namespace) -> int:
     with collected_warnings():
         recipe = _recipe(arguments)
+    plans = plan_paths(arguments)
+    with connected(arguments.workers, arguments.scheduler) as client:
+        return _restore_all(plans, replace(recipe, client=client), arguments)
+
+
+def _restore_all(plans: list[Paths], recipe: Recipe, arguments: argparse.Namespace) -> int:
     failed = False
-    for paths in plan_paths(arguments):
+    for paths in plans:
         report = _attempt(paths, recipe)
         if arguments.json:
             report.print_json(explain=arguments.explain)
@@ -35,6 +44,7 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         psf=parse_spec(arguments.psf, background=arguments.psf_background, center=arguments.psf_center),
         masking=Masking(mask, arguments.saturation, arguments.ignore_nan),
         axes=arguments.axes,
+        tile=arguments.tile,
         dtype=arguments.dtype,
         overwrite=arguments.overwrite,
         progress=not arguments.quiet and sys.stderr is not None and sys.stderr.isatty(),

@@ -10,8 +10,8 @@ import pywt
 from .._imaging.deblurring.settings import BOUNDARIES, NOISES
 from .messages import UsageError
 
-_DESCRIPTION = """Restore PNG, TIFF, JPEG or .npy images from a known blur. The noise level and the weight
-of the prior are chosen from each image. Bit depth, alpha and metadata are kept."""
+_DESCRIPTION = """Restore PNG, TIFF, JPEG, .npy or Zarr images from a known blur. The noise level and the
+weight of the prior are chosen from each image. Bit depth, alpha and metadata are kept."""
 
 _EPILOG = """PSFs, with lengths in pixels:
   gaussian:sigma=2[,size=9]    disk:radius=4    airy:radius=3    motion:length=15,angle=30
@@ -23,6 +23,7 @@ examples:
   proxsplit deblur scan.png --psf gaussian:sigma=4,size=9 --prior haar --weight 1e-4 -o sharp.png
   proxsplit deblur cells.tif --psf bead.tif --psf-background auto --psf-center --noise poisson -o out.tif
   proxsplit deblur frames/*.tif --psf disk:radius=4 --saturation max -o restored/ --json
+  proxsplit deblur slide.ome.zarr --psf airy:radius=3 --workers 8 -o sharp.ome.zarr
 """
 
 
@@ -121,7 +122,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--format",
-        choices=("png", "tif", "jpg", "npy"),
+        choices=("png", "tif", "jpg", "npy", "zarr"),
         metavar="NAME",
         help="for a folder: %(choices)s (default: as each input)",
     )
@@ -133,6 +134,12 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     add("--compare", action="store_true", help="also write before and after, as NAME-compare.png")
     add("--overwrite", action="store_true", help="replace existing files, though never an input")
+
+    group = parser.add_argument_group("large images, which are tiled by themselves if OUT is .tif or .zarr")
+    group.add_argument("--tile", type=_COUNT, metavar="N", help="work in tiles of N pixels a side")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--workers", type=_COUNT, metavar="N", help="share the tiles among N processes on this machine")
+    add("--scheduler", type=_PATH, metavar="ADDRESS", help="share them on a Dask cluster that sees the files")
 
     add = parser.add_argument_group("messages").add_argument
     add("--json", action="store_true", help="print a line of JSON for each input, in place of the summary")

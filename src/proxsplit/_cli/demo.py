@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from .._imaging import files
-from .._imaging.deblurring import deblur
+from .._imaging.deblur import deblur
 from .._imaging.psf_models import gaussian
 from .._operators.convolution import Convolution
 from .._vectors import Array

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .._imaging.files.errors import system_error
 from .._imaging.files.writing import SUFFIXES
+from .._imaging.tiles.zarr_reading import is_store
 from .messages import UsageError
 
 
@@ -18,23 +19,40 @@ class Paths:
     comparison: str | None
 
 
+def is_zarr(path: str) -> bool:
+    return _format(path) == "ZARR"
+
+
+def takes_tiles(path: str) -> bool:
+    return _format(path) in ("TIFF", "ZARR")
+
+
+def _format(path: str) -> str | None:
+    suffix = Path(path).suffix.lower()
+    return "ZARR" if suffix == ".zarr" else SUFFIXES.get(suffix)
+
+
 def plan_paths(arguments: argparse.Namespace) -> list[Paths]:
     """Name the outputs of each input, and create their folder if OUT is one."""
     inputs, out = arguments.inputs, arguments.output
-    is_folder = os.path.isdir(out) or out.endswith(os.sep)
-    named_format = SUFFIXES.get(Path(out).suffix.lower())
+    is_folder = (os.path.isdir(out) or out.endswith(os.sep)) and not is_zarr(out)
+    named_format = _format(out)
     if len(inputs) > 1 and not is_folder:
         if os.path.exists(out) or named_format:
             raise UsageError(f"{out}: {len(inputs)} inputs cannot go into one file; give -o a folder")
         is_folder = True
-    if arguments.format and not is_folder and named_format != SUFFIXES[f".{arguments.format}"]:
+    if arguments.format and not is_folder and named_format != _format(f"name.{arguments.format}"):
         raise UsageError(
             f"{out}: --format asks for .{arguments.format}; end the name so, or in / for a folder"
         )
 
     outputs = [os.path.join(out, _name(path, arguments.format)) for path in inputs] if is_folder else [out]
     plans = [
-        Paths(path, output, f"{os.path.splitext(output)[0]}-compare.png" if arguments.compare else None)
+        Paths(
+            path,
+            output,
+            f"{os.path.splitext(output.rstrip(os.sep))[0]}-compare.png" if arguments.compare else None,
+        )
         for path, output in zip(inputs, outputs, strict=True)
     ]
     _check_distinct(plans, protected=[*inputs, arguments.psf, arguments.mask])
@@ -48,7 +66,7 @@ def plan_paths(arguments: argparse.Namespace) -> list[Paths]:
 
 def _name(source: str, extension: str | None) -> str:
     path = Path(source)
-    if extension is None and path.suffix.lower() in SUFFIXES:
+    if extension is None and _format(source):
         return path.name
     return f"{path.stem}.{extension or 'tif'}"
 
@@ -62,14 +80,23 @@ def _identity(path: str) -> Hashable:
     return status.st_dev, status.st_ino
 
 
+def _nested(first: str, second: str) -> bool:
+    """Whether one is a Zarr store that the other lies in."""
+    pairs = ((first, second), (second, first))
+    return any(is_store(a) and Path(b).resolve().is_relative_to(Path(a).resolve()) for a, b in pairs)
+
+
 def _check_distinct(plans: list[Paths], protected: list[str | None]) -> None:
-    read = {_identity(path) for path in protected if path and os.path.exists(path)}
+    present = [path for path in protected if path and os.path.exists(path)]
+    read, stores = set(map(_identity, present)), list(filter(is_store, present))
     sources: dict[Hashable, str] = {}
     for plan in plans:
         for target in filter(None, (plan.output, plan.comparison)):
             identity = _identity(target)
             if identity in read:
                 raise UsageError(f"{target}: it is an input, which is never replaced; give -o another name")
+            if any(_nested(target, path) for path in (present if is_zarr(target) else stores)):
+                raise UsageError(f"{target}: it holds an input, or lies inside one; give -o another name")
             if identity in sources:
                 raise UsageError(
                     f"{target}: both {sources[identity]} and {plan.input} would be written there; "

@@ -1,31 +1,19 @@
 """The restoration of one file."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+import os
+from dataclasses import replace
 
 import numpy as np
 
 from .._imaging import files
-from .._imaging.deblurring import Restoration, choose_settings, deblur, peak_bytes
-from .._vectors import Array
+from .._imaging.deblur import deblur
+from .._imaging.deblurring import Restoration, choose_settings, peak_bytes
 from .arrangement import Arrangement, arrange
 from .comparison import before_and_after
-from .destinations import Paths
-from .masking import Masking
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """What the inputs of one command share."""
-
-    psf: Array
-    options: dict[str, Any]  # keywords of `deblur`
-    masking: Masking
-    axes: str | None
-    dtype: str | None
-    overwrite: bool
-    progress: bool
+from .destinations import Paths, is_zarr, takes_tiles
+from .recipe import Recipe
+from .tiled_job import restore_in_tiles
 
 
 def restore_file(paths: Paths, recipe: Recipe) -> list[Restoration]:
@@ -33,13 +21,18 @@ def restore_file(paths: Paths, recipe: Recipe) -> list[Restoration]:
 
     All that the header can tell is checked before any pixel is decoded.
     """
-    header = files.read_header(paths.input)
+    if recipe.tile or recipe.client or os.path.isdir(paths.input) or is_zarr(paths.output):
+        return restore_in_tiles(paths, recipe)
+    header = files.read_header(paths.input, limited=not takes_tiles(paths.output))
     arrangement = arrange(header.shape, recipe.axes or header.axes, recipe.psf.shape)
     recipe.masking.check(header.blank, arrangement.axes)
     files.check_output(paths.output, like=header.blank, dtype=recipe.dtype, overwrite=recipe.overwrite)
     if paths.comparison:
         files.check_output(paths.comparison, overwrite=recipe.overwrite)
-    files.check_memory(memory_needed(header, arrangement, recipe))
+    needed = memory_needed(header, arrangement, recipe)
+    if takes_tiles(paths.output) and needed > files.available_memory():
+        return restore_in_tiles(paths, recipe)
+    files.check_memory(needed)
     return _restore_in_memory(paths, arrangement, recipe)
 
 

@@ -1,6 +1,7 @@
 """Which pixels are trusted, from --mask, --saturation and --ignore-nan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,16 +38,26 @@ class Masking:
 
     def trusted(self, image: Image, axes: str) -> Array | None:
         """Return booleans in the shape of the pixels, or None if all are trusted."""
-        keep = self._spread(image.pixels.shape, axes)
-        if (level := self._level(image)) is not None:
-            keep = keep & ~(image.pixels >= level)
-        if self.ignore_nan:
-            keep = keep & np.isfinite(image.pixels)
+        keep = self.for_image(image).part(image.pixels, axes, ...)
         if not self.is_active or keep.all():
             return None
         if not keep.any():
             raise ValueError("every pixel is ignored; check --mask, --saturation and --ignore-nan")
         return keep
+
+    def for_image(self, image: Image) -> "Masking":
+        """Return the same masking, with the level of saturation as a number."""
+        return replace(self, saturation=self._level(image))
+
+    def part(self, pixels: Any, axes: str, index: Any) -> Array:
+        """Return which of ``pixels[index]`` are trusted."""
+        keep = self._spread(pixels.shape, axes)[index]
+        if self.saturation is None and not self.ignore_nan:
+            return keep
+        values = pixels[index]
+        if self.saturation is not None:
+            keep = keep & ~(values >= self.saturation)
+        return keep & np.isfinite(values) if self.ignore_nan else keep
 
     def _level(self, image: Image) -> float | None:
         if not isinstance(self.saturation, str):
@@ -67,3 +78,19 @@ class Masking:
             f"the mask, of {size_text(self.mask.shape)}, does not fit the image, of {size_text(shape)} "
             f"({axes}); give --mask the size of one plane or of the whole stack"
         )
+
+
+@dataclass(frozen=True)
+class LazyMask:
+    """The trusted pixels of an image on disk, found for one slice at a time."""
+
+    masking: Masking
+    pixels: Any
+    axes: str
+
+    @property
+    def shape(self) -> Shape:
+        return self.pixels.shape
+
+    def __getitem__(self, index: Any) -> Array:
+        return self.masking.part(self.pixels, self.axes, index)

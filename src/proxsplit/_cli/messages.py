@@ -12,6 +12,7 @@ from typing import TextIO
 _FLAGS = {
     r"pass overwrite=True": "pass --overwrite",
     r"(pass|use) (dtype|noise)='(\w+)'": r"\1 --\2 \3",
+    r"work on it in tiles": "write .tif or .zarr to work on it in tiles",
     r"dtype must be": "--dtype must be",
     r"raise max_iter or tol": "raise --max-iter or --tol",
     r"with mask=np\.isfinite\(image\)": "with --ignore-nan",

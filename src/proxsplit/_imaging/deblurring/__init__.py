@@ -1,7 +1,6 @@
 """Deblurring, in two stages: `choose_settings` from a few crops, and `restore` a block with them."""
 
 from .cost import alignment, halo, peak_bytes
-from .deblur import deblur
 from .restoring import Restoration, restore
 from .settings import Settings, choose_settings
 
@@ -10,7 +9,6 @@ __all__ = [
     "Settings",
     "alignment",
     "choose_settings",
-    "deblur",
     "halo",
     "peak_bytes",
     "restore",

@@ -65,6 +65,8 @@ def checked_image(image: Any) -> Any:
         raise TypeError(f"image must be an array of real numbers, not of {image.dtype}{hint}")
     if not image.shape or 0 in image.shape:
         raise ValueError(f"image is empty: its shape is {image.shape}")
+    if np.isnan(image.shape).any():
+        raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first")
     return image
 
 
@@ -88,6 +90,17 @@ def checked_layout(shape: Shape, psf_shape: Shape, channel_axis: Any) -> Layout:
     return layout
 
 
+def mask_axes(shape: Shape, layout: Layout) -> Shape:
+    """The axes of the image that a mask of this shape has."""
+    every = tuple(range(len(layout.shape)))
+    shapes = {
+        tuple(layout.shape[axis] for axis in axes): axes for axes in (layout.space_axes, layout._axes, every)
+    }
+    if (axes := shapes.get(tuple(shape))) is None:
+        raise ValueError(f"mask has shape {shape}, but needs shape {' or '.join(map(str, shapes))}")
+    return axes
+
+
 def mask_part(mask: Any, layout: Layout, slices: tuple[slice, ...] | None = None) -> Array | None:
     """The trusted pixels of ``image[slices]``, in a shape that broadcasts against it.
 
@@ -96,12 +109,7 @@ def mask_part(mask: Any, layout: Layout, slices: tuple[slice, ...] | None = None
     if mask is None:
         return None
     mask = mask if hasattr(mask, "shape") else np.asarray(mask)
-    every = tuple(range(len(layout.shape)))
-    shapes = {
-        tuple(layout.shape[axis] for axis in axes): axes for axes in (layout.space_axes, layout._axes, every)
-    }
-    if (axes := shapes.get(tuple(mask.shape))) is None:
-        raise ValueError(f"mask has shape {mask.shape}, but needs shape {' or '.join(map(str, shapes))}")
+    axes, every = mask_axes(mask.shape, layout), range(len(layout.shape))
     part = np.asarray(mask if slices is None else mask[tuple(slices[axis] for axis in axes)])
     if part.dtype != bool and not np.isin(part, (0, 1)).all():
         raise ValueError("mask must hold booleans: True for a pixel to trust, False for one to ignore")

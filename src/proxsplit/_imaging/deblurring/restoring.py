@@ -22,14 +22,16 @@ class Restoration:
 
     Attributes
     ----------
-    image : ndarray
+    image : ndarray or Dask array
         The restored image, in the shape and the units of the input. It is float64 if the input is,
-        and float32 otherwise.
+        and float32 otherwise. For a Dask or Zarr input it is lazy, and nothing has been solved yet:
+        `converged` is None, `iterations` 0 and `residual` NaN, and a tile that runs out of steps warns
+        when it is computed.
     weight : float
         The weight of the prior, `strength` included. Passing it as `weight` gives the same image.
     noise_level : float
         The standard deviation of the noise, in the units of the input: as given, or as estimated.
-    converged : bool
+    converged : bool or None
         Whether the tolerance was met, in every frame.
     iterations : int
         The number of steps, in the frame that took most.
@@ -48,15 +50,16 @@ class Restoration:
     image: Any
     weight: float
     noise_level: float
-    converged: bool
+    converged: bool | None
     iterations: int
     residual: float
     explanation: str
 
     def __repr__(self) -> str:
         steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
+        status = f"{'' if self.converged else 'not '}converged after {steps}"
         rows = {
-            "status": f"{'' if self.converged else 'not '}converged after {steps}",
+            "status": "lazy: solved when the image is computed" if self.converged is None else status,
             "image": show(self.image),
             "weight": f"{self.weight:.4g}",
             "noise_level": f"{self.noise_level:.4g}",

@@ -89,9 +89,9 @@ def read_image(path: StrPath) -> Image:
         return replace(image, pixels=np.ascontiguousarray(image.pixels), alpha=alpha)
 
 
-def read_header(path: StrPath) -> Header:
-    """Describe an image without decoding it. The size limit applies, and available memory does not."""
-    with _opened(path, decoding=False) as (name, source):
+def read_header(path: StrPath, *, limited: bool = True) -> Header:
+    """Describe an image without decoding it. The size limit applies if `limited`, and memory does not."""
+    with _opened(path, decoding=False, limited=limited) as (name, source):
         zeros = np.broadcast_to(np.zeros((), source.dtype), source.shape)
         return Header(name, source.arrange(zeros), source.as_stored)
 
@@ -106,9 +106,10 @@ def detect_format(path: StrPath) -> str | None:
 
 
 @contextmanager
-def _opened(path: StrPath, *, decoding: bool) -> Iterator[tuple[str, Source]]:
+def _opened(path: StrPath, *, decoding: bool, limited: bool = True) -> Iterator[tuple[str, Source]]:
     def admit(shape: tuple[int, ...], dtype: np.dtype, copies: int) -> None:
-        check_size(shape[:-1] if shape[-1] == 1 else shape)
+        if limited:
+            check_size(shape[:-1] if shape[-1] == 1 else shape)
         if decoding:
             check_memory(math.prod(shape) * dtype.itemsize * copies)
 

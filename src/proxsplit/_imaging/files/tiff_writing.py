@@ -23,7 +23,7 @@ def write(file: BinaryIO, image: Image) -> set[str]:
     return kept
 
 
-def tiff_options(image: Image) -> tuple[dict[str, Any], set[str]]:
+def tiff_options(image: Image, *, bigtiff: bool = False) -> tuple[dict[str, Any], set[str]]:
     """Return the arguments of `tifffile.imwrite` for an image, and the names of the metadata they keep."""
     kept = {"alpha", "icc_profile"}
     colours = image.pixels.shape[-1] if "S" in image.axes else 1
@@ -37,7 +37,7 @@ def tiff_options(image: Image) -> tuple[dict[str, Any], set[str]]:
         "planarconfig": "contig" if extra or colours > 1 else None,
         "extrasamples": extra or None,
         "iccprofile": image.icc_profile,
-        "bigtiff": nbytes > _CLASSIC_LIMIT,
+        "bigtiff": bigtiff or nbytes > _CLASSIC_LIMIT,
         "metadata": {"axes": axes},
         "ome": False,
     }

@@ -105,9 +105,8 @@ def write_image(
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     bare = like is None and not isinstance(image, Image)
-    losses = _changes(model, encoding, clipped, expected=dtype is not None or bare) + _dropped(given, kept)
-    if losses:
-        warnings.warn(f"{path}: {'; '.join(losses)}", stacklevel=2)
+    if lost := losses(given, model, encoding, clipped, kept, expected=dtype is not None or bare):
+        warnings.warn(f"{path}: {lost}", stacklevel=2)
 
 
 def check_output(
@@ -188,20 +187,37 @@ def _encoding(name: str, model: Image, given: Image, dtype: DTypeLike | None) ->
     return own_encoding(model)
 
 
+def encoding_for_parts(model: Image, dtype: DTypeLike | None) -> Encoding:
+    """Return the encoding of an image that is written in parts, so that its range is not known beforehand."""
+    has_range = model.pixels.dtype.kind in "bu" and model.bit_depth <= 16
+    if dtype is not None and np.dtype(dtype).kind != "f" and not has_range:
+        raise ValueError(
+            f"tiles of {model.pixels.dtype} have no range to map on {dtype}; pass dtype='float32'"
+        )
+    return _encoding("TIFF", model, model, dtype)
+
+
+def _opaque(alpha: np.ndarray, model: Image) -> float:
+    return 1 if alpha.dtype.kind == "f" else own_encoding(model).white
+
+
+def encode_alpha(name: str, alpha: np.ndarray | None, model: Image, encoding: Encoding) -> np.ndarray | None:
+    if alpha is None or name not in ("PNG", "TIFF"):
+        return None
+    if encoding.dtype.kind == "f":
+        return (alpha / _opaque(alpha, model)).astype(encoding.dtype)
+    if (alpha.dtype, name) == (encoding.dtype, "TIFF") and encoding.keeps_scale:
+        return alpha
+    # PNG's opaque is the top of the type, even where the pixels use 12 bits of it.
+    return Encoding(encoding.dtype, 8 * encoding.dtype.itemsize, 0, _opaque(alpha, model)).encode(alpha)[0]
+
+
 def _encode(name: str, given: Image, model: Image, encoding: Encoding) -> tuple[Image, int]:
     pixels, alpha = given.pixels, given.alpha
-    if alpha is not None and name in ("PNG", "TIFF"):
-        opaque = 1 if alpha.dtype.kind == "f" else own_encoding(model).white
-        if given.premultiplied and name == "PNG":
-            opacity = np.where(alpha > 0, alpha / np.float32(opaque), 1)
-            pixels = pixels / (opacity[..., None] if "S" in given.axes else opacity)
-        if encoding.dtype.kind == "f":
-            alpha = (alpha / opaque).astype(encoding.dtype)
-        elif (alpha.dtype, name) != (encoding.dtype, "TIFF") or not encoding.keeps_scale:
-            # PNG's opaque is the top of the type, even where the pixels use 12 bits of it.
-            alpha, _ = Encoding(encoding.dtype, 8 * encoding.dtype.itemsize, 0, opaque).encode(alpha)
-    else:
-        alpha = None
+    if alpha is not None and given.premultiplied and name == "PNG":
+        opacity = np.where(alpha > 0, alpha / np.float32(_opaque(alpha, model)), 1)
+        pixels = pixels / (opacity[..., None] if "S" in given.axes else opacity)
+    alpha = encode_alpha(name, alpha, model, encoding)
     pixels, clipped = encoding.encode(pixels)
     axes = given.axes
     if name in _PICTURES:
@@ -209,6 +225,13 @@ def _encode(name: str, given: Image, model: Image, encoding: Encoding) -> tuple[
         alpha, axes = None if alpha is None else alpha.reshape(pixels.shape[:2]), "YXS"[: pixels.ndim]
     unit = standard(given.unit)
     return replace(given, pixels=pixels, alpha=alpha, axes=axes, bit_depth=encoding.bits, unit=unit), clipped
+
+
+def losses(
+    given: Image, model: Image, encoding: Encoding, clipped: int, kept: set[str], *, expected: bool
+) -> str:
+    """Describe all that was clipped, rescaled or dropped."""
+    return "; ".join(_changes(model, encoding, clipped, expected=expected) + _dropped(given, kept))
 
 
 def _changes(model: Image, encoding: Encoding, clipped: int, *, expected: bool) -> list[str]:

@@ -3,9 +3,9 @@
 import warnings
 from typing import Any
 
-from ..._solving.result import ConvergenceWarning
-from .restoring import Restoration, restore
-from .settings import choose_settings
+from .._solving.result import ConvergenceWarning
+from .deblurring import Restoration, choose_settings, restore
+from .tiles.lazy import is_lazy, restore_lazily
 
 
 def deblur(
@@ -34,6 +34,8 @@ def deblur(
     image : array_like
         A signal, picture or volume of real numbers. Axes that the PSF lacks, other than the channel
         axis, come first and count independent frames, which share one noise level and weight.
+        Of a Dask or Zarr array only a few crops are read now: the result's image is a Dask array,
+        which is restored in overlapping tiles when it is computed.
     psf : array_like
         The point-spread function, with its centre at ``n // 2``. It is scaled to sum 1.
     prior : str, function, Resolvent or callable
@@ -65,7 +67,7 @@ def deblur(
     tol : float, optional
         As for `solve`. The default, about 0.01, stops when the picture no longer changes visibly.
     progress : bool
-        Show a progress bar on standard error.
+        Show a progress bar on standard error. For a lazy image, use Dask's own when you compute it.
 
     Returns
     -------
@@ -100,6 +102,8 @@ def deblur(
         max_iter=max_iter,
         tol=tol,
     )
+    if is_lazy(image):
+        return restore_lazily(image, settings, mask=mask)
     result = restore(image, settings, mask=mask, progress=progress)
     if not result.converged and tol != 0:
         warnings.warn(
