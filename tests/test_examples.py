@@ -1,0 +1,58 @@
+"""Every example runs as a user would run it, and achieves what it sets out to."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from skimage.io import imread
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+GAINS = {"tv_denoising": 7, "inpainting": 15, "mri": 10, "plug_and_play": 4}  # in dB
+ERRORS = {
+    "compressed_sensing": ("relative error", 0.02),
+    "matrix_game": ("gain from deviating", 1e-4),
+    "cython_resolvent": ("difference from Python", 1e-8),
+}
+
+
+def run(name, folder):
+    done = subprocess.run(
+        [sys.executable, EXAMPLES / f"{name}.py"],
+        cwd=folder,
+        env=os.environ | {"MPLBACKEND": "Agg", "PYTHONUTF8": "1"},
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stderr
+    assert "ConvergenceWarning" not in done.stderr
+    return done.stdout
+
+
+def test_every_example_is_tested():
+    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {*GAINS, *ERRORS, "real_blur"}
+
+
+@pytest.mark.parametrize("name", GAINS)
+def test_image_improves(name, tmp_path):
+    before, after = map(float, re.findall(r": (\S+) dB", run(name, tmp_path)))
+    assert after > before + GAINS[name]
+    assert (tmp_path / "output" / f"{name}.png").is_file()
+
+
+@pytest.mark.parametrize("name", ERRORS)
+def test_error_is_small(name, tmp_path):
+    label, bound = ERRORS[name]
+    assert abs(float(re.search(rf"{label}: (\S+)", run(name, tmp_path))[1])) < bound
+    assert (tmp_path / "output" / f"{name}.png").is_file()
+
+
+def test_real_blur_steepens_edges(tmp_path):
+    run("real_blur", tmp_path)  # its photograph comes with scikit-image
+
+    halves = np.hsplit(imread(tmp_path / "deblur.png").astype(float), 2)
+    before, after = (np.percentile(abs(half[:, 4:] - half[:, :-4]), 99) for half in halves)
+    assert after > 1.5 * before
