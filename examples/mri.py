@@ -1,4 +1,4 @@
-"""Undersampled MRI: a real image from a fifth of its Fourier coefficients."""
+"""Undersampled MRI: a real image from a sixth of its Fourier coefficients."""
 
 import numpy as np
 from _figures import compare

@@ -135,10 +135,13 @@ def test_the_search_calls_it_without_the_gil(compiled, record, method, dtype, mo
 
 
 @pytest.mark.parametrize("method", [SEARCHES[0], methods.FISTA(), methods.ADMM()], ids=repr)
-@pytest.mark.parametrize(("entry", "value", "message"), [(1, 7, "7"), (0, np.nan, "NaN|finite")])
-def test_failures_are_named(compiled, record, method, entry, value, message):
+@pytest.mark.parametrize(
+    ("entry", "value", "error", "message"),
+    [(1, 7, RuntimeError, "returning 7"), (0, np.nan, ValueError, "NaN|finite")],
+)
+def test_failures_are_named(compiled, record, method, entry, value, error, message):
     record[entry] = value
-    with pytest.raises(ValueError, match=f"compiled.*({message})"):
+    with pytest.raises(error, match=f"compiled.*({message})"):
         ps.solve(fit() + compiled(), method)
 
 
