@@ -41,7 +41,6 @@ def loss(tiles, whole, sharp):
     [
         ("uneven", "default", "unknown", "reflect"),
         ("zarr", "default", "unknown", "reflect"),
-        ("uneven", "haar", "unknown", "reflect"),
         ("zarr", "tv", "unknown", "reflect"),
         ("zarr", "default", "periodic", "wrap"),
         ("uneven", "default", "periodic", "wrap"),
@@ -58,6 +57,18 @@ def test_tiles_match_the_whole_solve_even_at_seams(rng, kind, prior, boundary, m
     tiles = lazy.compute()
     assert loss(tiles, whole, sharp) < 0.1
     for seam in (np.s_[76:84], np.s_[156:164], np.s_[:, 76:84], np.s_[:, 156:164]):
+        assert loss(tiles[seam], whole[seam], sharp[seam]) < 0.3
+
+
+@pytest.mark.parametrize(("size", "side", "stop"), [(512, 256, {}), (208, 80, {"tol": 0, "max_iter": 100})])
+def test_haar_tiles_match_the_whole_solve(rng, size, side, stop):
+    """A Haar picture still drifts at the default tolerance, so small tiles agree only at equal steps."""
+    sharp = pywt.data.camera()[:size, -size:] / 255
+    blurred = (scipy.ndimage.convolve(sharp, PSF) + rng.normal(0, 0.005, sharp.shape)).astype("f4")
+    whole = ps.deblur(blurred, PSF, prior="haar", **stop).image
+    tiles = tiled(da.from_array(blurred, (77, 101)), PSF, side, prior="haar", **stop).compute()
+    assert loss(tiles, whole, sharp) < 0.1
+    for seam in (np.s_[side - 4 : side + 4], np.s_[:, side - 4 : side + 4]):
         assert loss(tiles[seam], whole[seam], sharp[seam]) < 0.3
 
 

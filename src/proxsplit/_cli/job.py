@@ -1,7 +1,6 @@
 """The restoration of one file."""
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from .._imaging import files
 from .._imaging.deblur import deblur
 from .._imaging.deblurring import Restoration, choose_settings, peak_bytes
+from .._imaging.tiles.zarr_reading import is_store
 from .arrangement import Arrangement, arrange
 from .comparison import before_and_after
 from .destinations import Paths, is_zarr, takes_tiles
@@ -21,7 +21,7 @@ def restore_file(paths: Paths, recipe: Recipe) -> list[Restoration]:
 
     All that the header can tell is checked before any pixel is decoded.
     """
-    if recipe.tile or recipe.client or os.path.isdir(paths.input) or is_zarr(paths.output):
+    if recipe.tile or recipe.client or is_store(paths.input) or is_zarr(paths.output):
         return restore_in_tiles(paths, recipe)
     header = files.read_header(paths.input, limited=not takes_tiles(paths.output))
     arrangement = arrange(header.shape, recipe.axes or header.axes, recipe.psf.shape)

@@ -17,10 +17,11 @@ from .._imaging.files.writing import encode_alpha, encoding_for_parts, losses
 from .._imaging.tiles.channel import Channel
 from .._imaging.tiles.extra import require
 from .._imaging.tiles.journal import Journal
+from .._imaging.tiles.pacing import paced
 from .._imaging.tiles.scheduling import run_all
 from .._imaging.tiles.sources import Input, fingerprint, open_input
 from .._imaging.tiles.tiff_writing import tiff_output
-from .._imaging.tiles.tiling import Tiling, plan_tiles
+from .._imaging.tiles.tiling import plan_tiles
 from .._imaging.tiles.work import Finished, Outcome, TileTask
 from .._imaging.tiles.zarr_writing import ZarrOutput, check_target
 from .._solving.result import ConvergenceWarning
@@ -96,7 +97,7 @@ class _Job:
                 journal.clear()
                 store.create(self.source, self.arrangement.axes, self._chunks(tasks[0]), self.encoding.dtype)
                 settings = [task.tiling.settings.to_json() for task in tasks]
-                journal.start(request, settings=settings, side=_side(tasks[0].tiling))
+                journal.start(request, settings=settings, side=tasks[0].tiling.side)
             done = {(channel, number): Outcome(*rest) for channel, number, *rest in journal.finished()}
             outcomes = self._run(tasks, done, lambda c, tile: journal.append([c, tile.number, *tile.outcome]))
             store.publish(overwrite=self.recipe.overwrite)
@@ -149,9 +150,15 @@ class _Job:
     ) -> list[TileTask]:
         channels = self._channels()
         shape = channels[0][0].shape
-        side = side or self.recipe.tile or min(_side(plan_tiles(own, shape)) for own in settings)
+        side = side or self.recipe.tile or min(plan_tiles(own, shape).side for own in settings)
         return [
-            TileTask(plan_tiles(own, shape, side), pixels, mask, self.encoding, store)
+            TileTask(
+                paced(plan_tiles(own, shape, side), pixels, masked=mask is not None),
+                pixels,
+                mask,
+                self.encoding,
+                store,
+            )
             for own, (pixels, mask) in zip(settings, channels, strict=True)
         ]
 
@@ -215,10 +222,6 @@ class _Job:
             )
             for task, (outcome, explanation) in zip(tasks, outcomes, strict=True)
         ]
-
-
-def _side(tiling: Tiling) -> int:
-    return max(tiling.tile[axis] for axis in tiling.settings.layout(tiling.shape).space_axes)
 
 
 def _digest(array: Array | None) -> str | None:

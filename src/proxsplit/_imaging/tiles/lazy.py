@@ -13,6 +13,7 @@ from ..._vectors import Array, Shape
 from ..deblurring import Restoration, Settings
 from ..deblurring.layout import mask_axes
 from .extra import require
+from .pacing import paced
 from .solving import corner, read_window, restore_tile
 from .tiling import Region, Tiling, plan_tiles
 
@@ -27,7 +28,7 @@ def restore_lazily(
 ) -> Restoration:
     """Describe the restoration of each tile, and solve none."""
     da = require("dask.array")
-    tiling = plan_tiles(settings, tuple(image.shape), side)
+    tiling = paced(plan_tiles(settings, tuple(image.shape), side), image, masked=mask is not None)
     # A name of our own spares Dask hashing the input, and a prior that may not pickle.
     options = {"name": f"deblur-{uuid.uuid4().hex}", "meta": np.empty((0,) * image.ndim, settings.dtype)}
     if mask is None and not isinstance(image, da.Array):

@@ -45,7 +45,7 @@ def connected(workers: int | None, address: str | None) -> Iterator[Any]:
 
 @contextmanager
 def _local_cluster(workers: int | None) -> Iterator[Any]:
-    no_pages = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+    no_pages: dict[str, Any] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
     with (
         require("dask").config.set(no_pages | {"distributed.worker.profile.enabled": False}),
         require("distributed").LocalCluster(

@@ -50,13 +50,15 @@ def restore_tile(tiling: Tiling, core: Region, pixels: Array, keep: Array | None
     """Restore a core from the pixels of its window, of which those in `keep` are trusted."""
     window = tiling.window(core)
     settings, keep = _at_cuts(tiling, window, keep)
+    if tiling.steps:
+        settings = replace(settings, tol=0.0, max_iter=tiling.steps)
     try:
         with _ONE_THREAD:
             result = restore(pixels, settings, mask=keep)
     except ValueError as error:
         raise ValueError(f"in the tile at {corner(core)}: {error}") from None
     inner = tuple(slice(c.start - w.start, c.stop - w.start) for c, w in zip(core, window, strict=True))
-    return replace(result, image=result.image[inner].copy())
+    return replace(result, image=result.image[inner].copy(), converged=result.converged or bool(tiling.steps))
 
 
 def corner(region: Region) -> Shape:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._vectors import Shape
 from ..deblurring import Settings, halo, peak_bytes
 
@@ -20,6 +22,11 @@ class Tiling:
     shape: Shape
     tile: Shape
     halo: Shape  # 0 along an axis that is not cut
+    steps: int | None = None  # for every tile, in place of a tolerance
+
+    @property
+    def side(self) -> int:
+        return max(self.tile[axis] for axis in self.settings.layout(self.shape).space_axes)
 
     @property
     def counts(self) -> Shape:
@@ -38,6 +45,9 @@ class Tiling:
         """The pixels that a tile is to deliver."""
         sides = zip(index, self.tile, self.shape, strict=True)
         return tuple(slice(i * side, min((i + 1) * side, n)) for i, side, n in sides)
+
+    def numbered_core(self, number: int) -> Region:
+        return self.core(tuple(map(int, np.unravel_index(number, self.counts))))
 
     def window(self, core: Region) -> Region:
         """A core with its halo. It reaches past the border only if the image is periodic."""

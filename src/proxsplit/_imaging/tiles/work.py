@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._vectors import Array
 from ..files.depth import Encoding
 from .channel import Channel
@@ -47,7 +45,7 @@ class TileTask:
     store: ZarrOutput | None
 
     def __call__(self, number: int) -> Finished:
-        core = self.tiling.core(tuple(map(int, np.unravel_index(number, self.tiling.counts))))
+        core = self.tiling.numbered_core(number)
         window = self.tiling.window(core)
         keep = None if self.mask is None else read_window(self.mask, window)
         result = restore_tile(self.tiling, core, read_window(self.pixels, window), keep)

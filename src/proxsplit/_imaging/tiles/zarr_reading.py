@@ -57,13 +57,13 @@ def _calibration(ome: dict[str, Any], axes: str) -> dict[str, Any]:
         for transform in holder.get("coordinateTransformations", []):
             steps *= transform.get("scale", 1)
     step = dict(zip(axes, steps.tolist(), strict=True))
-    unit = {
+    unit: dict[str, Any] = {
         a: axis.get("unit")
         for a, axis in zip(axes, scales.get("axes", []), strict=False)
         if isinstance(axis, dict)
     }
     fields: dict[str, Any] = {}
-    if unit.get("X") in _LENGTHS and unit["Y"] == unit["X"] and step["X"] > 0 < step["Y"]:
+    if unit.get("X", "") in _LENGTHS and unit.get("Y") == unit["X"] and step["X"] > 0 < step["Y"]:
         fields.update(unit=_LENGTHS[unit["X"]], resolution=(1 / step["X"], 1 / step["Y"]))
         if unit.get("Z") == unit["X"]:
             fields["spacing"] = step["Z"]
