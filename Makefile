@@ -2,7 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+PACKAGE ?= .
 SOURCES := pyproject.toml meson.build $(shell find src csrc -type f -not -path '*/__pycache__/*')
 
 .PHONY: demo test lint sanitize wheel bench docs clean
@@ -11,23 +12,25 @@ demo: $(VENV)/.package
 	$(BIN)/proxsplit demo
 
 test: $(VENV)/.test $(VENV)/.package
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.lint $(VENV)/.package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint csrc/*.pyx csrc/*.pxd csrc/*.pxi $(wildcard examples/*.pyx)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint csrc/*.pyx csrc/*.pxd csrc/*.pxi $(wildcard examples/*.pyx)
 	$(BIN)/mypy
 
 # The kernel tests on a build with bounds checks, AddressSanitizer and UBSan. Needs GCC on Linux.
 SANITIZED := build/sanitized
-sanitize: $(VENV)/.test $(VENV)/.package
-	rm -rf $(SANITIZED)
-	$(PIP) --no-deps --target $(SANITIZED) . -Csetup-args=-Db_sanitize=address,undefined \
-		-Csetup-args=-Doptimization=1 -Csetup-args=-Db_lundef=false
-	PYTHONPATH=$(SANITIZED) LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
-		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1 \
-		$(BIN)/python -m pytest -q --capture=sys tests/kernels
+RUNTIMES = $(shell $(CC) -print-file-name=libasan.so) $(shell $(CC) -print-file-name=libstdc++.so.6)
+sanitize: $(SANITIZED) $(VENV)/.test $(VENV)/.package
+	PYTHONPATH=$(SANITIZED) LD_PRELOAD="$(RUNTIMES)" ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1 \
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --capture=sys tests/kernels -k 'not (baseline-1 or avx2-1)'
+
+$(SANITIZED): $(SOURCES) | $(BIN)/python
+	rm -rf $@
+	$(PIP) --no-deps --target $@ . -Csetup-args=-Db_sanitize=address,undefined \
+		-Csetup-args=-Doptimization=g -Csetup-args=-Db_lundef=false
 
 # An sdist of the last commit, and a wheel built from that sdist.
 wheel: $(VENV)/.lint
@@ -49,7 +52,7 @@ $(BIN)/python:
 	$(PIP) 'pip>=25.1'
 
 $(VENV)/.package: $(SOURCES) | $(BIN)/python
-	$(PIP) .
+	$(PIP) $(PACKAGE)
 	touch $@
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python

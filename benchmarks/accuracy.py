@@ -24,7 +24,8 @@ def main(seeds="3", part=""):
         passed += good
         method, steps = type(results[0].method).__name__, max(result.iterations for result in results)
         print(
-            f"{name:42}{method:12}{steps:7}{errors[-1]:10.1e}{max(violations):11.1e}{'' if good else '  MISSED'}"
+            f"{name:42}{method:12}{steps:7}{errors[-1]:10.1e}{max(violations):11.1e}",
+            "" if good else " MISSED",
         )
     print(f"{passed} of {len(errors)} converged to within 1e-4; the largest error is {max(errors):.1e}")
 

@@ -21,7 +21,7 @@ class Reached(Exception):
 
 
 def primal_dual(b, objective, goal):
-    """The seconds that PyProximal's Chambolle-Pock takes, with the best of a few ratios of its steps."""
+    """The seconds that PyProximal's Chambolle-Pock takes, with the better of two tuned step ratios."""
     G = pylops.Gradient(b.shape, kind="forward", dtype=b.dtype)
     fit, prior = pyproximal.L2(b=b.ravel()), pyproximal.L21(ndim=2, sigma=WEIGHT)
     spans, marks = [], [time.perf_counter()]
@@ -33,7 +33,7 @@ def primal_dual(b, objective, goal):
         marks.append(time.perf_counter())
 
     times = []
-    for tau in (0.03, 0.06, 0.12):
+    for tau in (0.07, 0.1):
         spans.clear()
         marks.append(time.perf_counter())
         try:

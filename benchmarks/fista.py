@@ -6,7 +6,6 @@ import tracemalloc
 from itertools import islice
 
 import numpy as np
-import pylops
 import pyproximal
 from harness import camera_shake, mosaic, peak_bytes, race, row, step_seconds, threads
 from pylops.signalprocessing import DWT2D, Convolve1D, Convolve2D
@@ -37,9 +36,7 @@ def peer_blurs(psf, shape, dtype):
 
 
 def peer_fista(R, b, weight, x0, steps, callback):
-    A = R @ DWT2D(b.shape, wavelet="haar", level=3, dtype=b.dtype).H
-    A.forceflat = True
-    fit = pyproximal.L2(Op=A, b=b.ravel())
+    fit = pyproximal.L2(Op=R @ DWT2D(b.shape, wavelet="haar", level=3, dtype=b.dtype).H, b=b.ravel())
     return pyproximal.optimization.primal.ProximalGradient(
         fit,
         pyproximal.L1(sigma=weight),

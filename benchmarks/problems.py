@@ -365,7 +365,7 @@ def complex_lasso(rng):
 
 
 def compare(case, **options):
-    """Our result; its objective's relative error against CVXPY's optimum; and its worst relative violation."""
+    """Our result, CVXPY's optimum, our relative error against it, and our worst relative violation."""
     reference = cp.Problem(cp.Minimize(case.objective), list(case.constraints))
     optimum = reference.solve(solver=cp.CLARABEL)
     result = ps.solve(case.problem, **options)

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 NAMES = (
-    "fista", "deblurring", "denoising", "lasso", "feasibility", "projections", "searches", "wavelet_solve", "jax_peer",
-    "scale",
+    "fista", "deblurring", "denoising", "lasso", "feasibility", "projections", "searches",
+    "wavelet_solve", "jax_peer", "scale",
 )  # fmt: skip
 
 if __name__ == "__main__":

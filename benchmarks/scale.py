@@ -35,6 +35,7 @@ if __name__ == "__main__":
                 base = base or per_pixel
                 verdict = "met" if per_pixel <= 1.5 * base else "MISSED"
                 print(
-                    f"{name}, {side}²: {1e9 * per_pixel:.2f} ns, {per_pixel / base:.2f}×, target 1.5: {verdict}",
+                    f"{name}, {side}²: {1e9 * per_pixel:.2f} ns, {per_pixel / base:.2f}×,",
+                    f"target 1.5: {verdict}",
                     flush=True,
                 )

@@ -48,6 +48,8 @@ def main():
             scipy.ndimage.convolve1d(v.reshape(b.shape), line, 0), line, 1
         ).ravel()
 
+    peer_blur = pylops.FunctionOperator(blur, blur, b.size)
+    peer_blur.dims = peer_blur.dimsd = b.shape
     spans, marks = [], [time.perf_counter()]
 
     def watch(x):  # its own time is left out
@@ -57,11 +59,12 @@ def main():
         marks.append(time.perf_counter())
 
     try:
-        peer_fista(pylops.FunctionOperator(blur, blur, b.size), b, WEIGHT, x0, 10**6, watch)
+        peer_fista(peer_blur, b, WEIGHT, x0, 10**6, watch)
     except Reached:
         note = (
-            f"{steps} steps of {best.method!r} and {len(spans)} of FISTA; left to stop by itself, solve takes "
-            f"{whole.iterations} steps and {duration(to_the_end)}, and ends within {whole.objective / best.objective - 1:.0e}"
+            f"{steps} steps of {best.method!r} and {len(spans)} of FISTA; left to stop by itself, "
+            f"solve takes {whole.iterations} steps and {duration(to_the_end)}, "
+            f"and ends within {whole.objective / best.objective - 1:.0e}"
         )
         row("Haar deblurring to 1e-4, 256²", ours, sum(spans), "PyProximal", 100, note)
 

@@ -84,8 +84,10 @@ typedef struct {
     /* The sum and the number of the magnitudes above a level. */
     void (*tally_above)(const void *x, double level, int64_t n, double *sums);
 
-    /* y = Ax - shift unless x is NULL, then g = A'y unless g is NULL, in one pass over A. */
-    int (*sweep)(const void *A, int64_t m, int64_t n, const void *x, const void *shift, void *y, void *g);
+    /* y = Ax - shift unless x is NULL, then g = A'y unless g is NULL, in one pass over A. A matrix that
+     * nearly fits in the cache is best swept forwards and backwards in turn. */
+    int (*sweep)(const void *A, int64_t m, int64_t n, const void *x, const void *shift, void *y, void *g,
+                 int backwards);
 
     int (*filter)(const ps_filter *f);
     int (*haar_shrink)(void *out, const void *x, int64_t rows, int64_t columns, const ps_haar *haar);
@@ -96,7 +98,8 @@ typedef struct {
     /* Adds to out. */
     int (*differences_adjoint)(const ps_differences *d, const void *y, void *out);
     /* The prox shrinks the vector of all components and channels at a point. Adds to out. */
-    int (*split_differences)(const ps_differences *d, const ps_split *split, const void *x, void *s, void *out,
+    int (*split_differences)(const ps_differences *d, const ps_split *split, const void *x, void *s,
+                             void *out,
                              double *sums);
     /* The prox is that of threshold/2 |z - target|² where keep is set. Kx is replaced by what is sent. */
     void (*split_fit)(const ps_split *split, void *kx, void *s, const void *target, const uint8_t *keep,

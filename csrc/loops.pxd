@@ -69,7 +69,7 @@ cdef extern from "loops.h" nogil:
         void (*soft_threshold)(void *, const void *, double, const void *, int64_t) noexcept nogil
         void (*tally_above)(const void *, double, int64_t, double *) noexcept nogil
         int (*sweep)(
-            const void *, int64_t, int64_t, const void *, const void *, void *, void *) noexcept nogil
+            const void *, int64_t, int64_t, const void *, const void *, void *, void *, int) noexcept nogil
         int (*filter)(const ps_filter *) noexcept nogil
         int (*haar_shrink)(void *, const void *, int64_t, int64_t, const ps_haar *) noexcept nogil
         int (*blur_pass)(const ps_blur_pass *, double *) noexcept nogil

@@ -28,7 +28,7 @@ cdef class Misfit:
     """The matrix, the weight, and b if f is least squares, for one solve. A sparse matrix is in CSR form."""
 
     cdef Py_ssize_t m, n
-    cdef int itemsize
+    cdef int itemsize, backwards
     cdef double weight
     cdef const void *values
     cdef const void *target
@@ -64,7 +64,9 @@ cdef Status sweep(Misfit f, Py_ssize_t first, Py_ssize_t last, const real *x, co
     cdef Py_ssize_t i, k
     cdef real total
     if f.columns == NULL:
-        return <Status>loops(x).sweep(values + first * f.n, last - first, f.n, x, shift, y + first, g)
+        f.backwards ^= last - first == f.m
+        values += first * f.n
+        return <Status>loops(x).sweep(values, last - first, f.n, x, shift, y + first, g, f.backwards)
     if g != NULL:
         memset(g, 0, f.n * sizeof(real))
     for i in range(first, last):

@@ -1,4 +1,4 @@
-#define _POSIX_C_SOURCE 200809L
+#define _GNU_SOURCE
 #include "threads.h"
 
 #include <pthread.h>
@@ -59,14 +59,18 @@ static struct {
     _Atomic(batch *) open;   /* the batch that workers may join */
     _Atomic uint64_t serial; /* counts batches */
     _Atomic int joined, asleep;
-    int workers;
+    int workers, avoided_cpu;
+    pthread_t ids[PS_MAX_THREADS];
 } pool = {.mutex = PTHREAD_MUTEX_INITIALIZER, .wake = PTHREAD_COND_INITIALIZER, .taken = ATOMIC_FLAG_INIT};
 
 static _Atomic int thread_limit = 1;
 
 int ps_threads(void) { return thread_limit; }
 
-void ps_set_threads(int count) { thread_limit = count < 1 ? 1 : count > PS_MAX_THREADS ? PS_MAX_THREADS : count; }
+void ps_set_threads(int count)
+{
+    thread_limit = count < 1 ? 1 : count > PS_MAX_THREADS ? PS_MAX_THREADS : count;
+}
 
 static void drain(const batch *b, int thread)
 {
@@ -136,18 +140,37 @@ static void hire(int workers)
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    for (pthread_t id; pool.workers < workers; pool.workers++) {
-        if (pthread_create(&id, NULL, work, (void *)(intptr_t)(pool.workers + 1)))
+    for (; pool.workers < workers; pool.workers++) {
+        if (pthread_create(&pool.ids[pool.workers], NULL, work, (void *)(intptr_t)(pool.workers + 1)))
             break;
-        pthread_detach(id);
+        pthread_detach(pool.ids[pool.workers]);
+        pool.avoided_cpu = -1;
     }
     pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+/* Linux tends to wake a thread on its waker's core, and a kernel is over before it is moved. So the
+ * workers may run wherever the caller may, except where it is. */
+static void make_way(void)
+{
+#ifdef __linux__
+    cpu_set_t others;
+    const int cpu = sched_getcpu();
+    if (cpu == pool.avoided_cpu || cpu < 0 || sched_getaffinity(0, sizeof others, &others))
+        return;
+    pool.avoided_cpu = cpu;
+    if (CPU_COUNT(&others) > 1)
+        CPU_CLR(cpu, &others);
+    for (int k = 0; k < pool.workers; k++)
+        pthread_setaffinity_np(pool.ids[k], sizeof others, &others);
+#endif
 }
 
 static void share(batch *b)
 {
     if (pool.workers < b->threads - 1)
         hire(b->threads - 1);
+    make_way();
     pool.open = b;
     pool.serial++;
     if (pool.asleep) {

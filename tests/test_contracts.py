@@ -217,19 +217,21 @@ def each(objects):
 
 
 def shape_of(f):
-    return f._shape or SHAPE
+    return f._domain_shape or SHAPE
 
 
 def points(f, rng, dtypes=DTYPES, scale=1):
     """One point for each dtype that `f` takes, as its hooks get them."""
     return [
-        f._argument(scale * random(rng, shape_of(f), d)) for d in dtypes if not (f._real and d in DTYPES[2:])
+        f._argument(scale * random(rng, shape_of(f), d))
+        for d in dtypes
+        if not (f._real_only and d in DTYPES[2:])
     ]
 
 
 def rough(f):
     """The relative accuracy of a prox in double precision."""
-    return 1e-10 if getattr(f, "_exact", True) else 1e-5
+    return 1e-10 if getattr(f, "_prox_is_exact", True) else 1e-5
 
 
 def check_call(call, x, dtype):
@@ -314,11 +316,11 @@ def test_operator_structure_is_true(f, rng):
         largest = np.linalg.norm(matrix, 2)
         assert A.norm() == pytest.approx(largest, rel=1e-8)
         assert largest * (1 - 1e-12) <= A._norm_bound() <= 1.5 * largest
-        if (given := A._matrix()) is not None:
+        if (given := A._explicit_matrix()) is not None:
             assert_close(given @ np.eye(matrix.shape[1]), matrix)
         if tightness := A._cotightness():
             assert_close(matrix @ matrix.conj().T, tightness * np.eye(len(matrix)))
-        if gram := A._gram():
+        if gram := A._diagonal_gram():
             for dtype in (complex,) if A._is_complex() else (float, complex):
                 x = random(rng, A.in_shape, dtype)
                 assert_close(multiply_in(gram.basis, gram.eigenvalues(dtype is float), x), A.H @ (A @ x))
@@ -335,12 +337,12 @@ def test_objects_are_immutable_and_read_well(f):
 @each([f for f in FUNCTIONS + RESOLVENTS if getattr(f, "_proxable", True)])
 def test_resolvent_calls(f, rng):
     twin = pickle.loads(pickle.dumps(f))
-    for x in points(f, rng, DTYPES if getattr(f, "_exact", True) else DTYPES[:1]):
+    for x in points(f, rng, DTYPES if getattr(f, "_prox_is_exact", True) else DTYPES[:1]):
         y = check_call(lambda x, **out: f.resolve(x, np.float64(0.7), **out), x, x.dtype)
         assert_close(twin.resolve(x, 0.7), y)
         exact = f.resolve(x.astype(np.result_type(x, float)), 0.7)
         assert np.abs(y - exact).max() <= max(2e-5, 300 * rough(f)) * np.abs(x).max()
-        if x.dtype.kind != "c" and (kernel := f._kernel(x.shape, x.dtype)) is not None:
+        if x.dtype.kind != "c" and (kernel := f._compiled_prox(x.shape, x.dtype)) is not None:
             ps._kernels.apply_prox(out := np.empty(x.size, x.dtype), kernel, x.ravel(), 0.7)
             assert_close(out, y.ravel())
     assert f.resolve(np.ones(shape_of(f), np.uint8)).dtype in (np.float64, np.complex128)
@@ -352,11 +354,11 @@ def test_resolvent_calls(f, rng):
 
 @each([f for f in FUNCTIONS + RESOLVENTS if getattr(f, "_proxable", True)])
 def test_resolvents_are_optimal_and_firmly_nonexpansive(f, rng):
-    exact = getattr(f, "_exact", True)
+    exact = getattr(f, "_prox_is_exact", True)
     for x in points(f, rng, [float, np.complex128] if exact else [float]):
         ps.testing.check_firmly_nonexpansive(f, x.shape, dtype=x.dtype, trials=6 if exact else 1)
         if getattr(f, "_valued", False):
-            check = ps.testing.check_projection if f._indicator else ps.testing.check_prox
+            check = ps.testing.check_projection if f._is_indicator else ps.testing.check_prox
             check(f, x.shape, dtype=x.dtype, trials=6 if exact else 1)
 
 
@@ -370,12 +372,12 @@ def test_sets_contain_their_projections(f, rng):
             assert np.linalg.norm(p - x) <= 1e-2 * np.linalg.norm(x) or f(x) == np.inf
 
 
-@each([f for f in FUNCTIONS if f._smooth])
+@each([f for f in FUNCTIONS if f._is_smooth])
 def test_gradients(f, rng):
     for x in points(f, rng):
         check_call(f.gradient, x, x.dtype)
         ps.testing.check_gradient(f, x.shape, dtype=x.dtype, trials=3)
-        if f._quadratic:
+        if f._is_quadratic:
             assert_close(
                 f.gradient(x) + f.gradient(-x / 2) + f.gradient(-x / 2) + 1, 3 * f.gradient(0 * x) + 1, 2000
             )
@@ -386,18 +388,18 @@ def test_traits_are_true(f, rng):
     for x in points(f, rng, [float, np.complex128]):
         p = f.prox(x, 0.7)
         assert np.isfinite(f(p))
-        terms = [term.whole for term in f._terms(x.shape)]
+        terms = [term.whole for term in f._as_terms(x.shape)]
         assert sum(g(p) for g in terms) == pytest.approx(f(p), abs=1e-12)
         assert np.abs(f._conjugate_prox(x / 0.7, 1 / 0.7) * 0.7 + p - x).max() < 100 * rough(f)
         assert np.abs(f.prox(p, 0) - p).max() < 100 * rough(f)
-        if f._indicator:
+        if f._is_indicator:
             assert f(x) in (0, np.inf)
         if f._homogeneous:
             assert f(3 * p) == pytest.approx(3 * f(p), abs=1e-12)
             assert np.abs(f.prox(3 * x, 2.1) - 3 * p).max() < 100 * rough(f)
-        if (curvature := f._curvature()) is not None:
+        if (curvature := f._isotropic_curvature()) is not None:
             assert_close(f.gradient(x), curvature * x + f.gradient(0 * x))
-    for x in points(f, rng) if f._separable else ():
+    for x in points(f, rng) if f._is_separable else ():
         steps = rng.choice([0.5, 2], x.shape).astype(x.real.dtype)
         for prox in (f._prox, f._conjugate_prox):
             assert prox(x, steps).dtype == x.dtype

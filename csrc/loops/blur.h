@@ -19,10 +19,12 @@ typedef struct {
     int64_t pitch;
 } upcoming;
 
-static inline upcoming rows_of(const ps_blur_pass *p, const void *first, const void *second, int64_t row, int64_t left)
+static inline upcoming rows_of(const ps_blur_pass *p, const void *first, const void *second, int64_t row,
+                               int64_t left)
 {
     const int64_t offset = most(0, least(row, p->rows - BLUR_ROWS)) * p->columns + left;
-    return (upcoming){{(const real *)first + offset, (const real *)second + offset}, p->rows < BLUR_ROWS ? 0 : p->columns};
+    return (upcoming){{(const real *)first + offset, (const real *)second + offset},
+                      p->rows < BLUR_ROWS ? 0 : p->columns};
 }
 
 static inline void fetch(const upcoming *next, int64_t j)
@@ -37,7 +39,8 @@ static void extrapolate_row(const ps_blur_pass *p, real *y, int64_t row, int64_t
     const int64_t n = p->columns, offset = wrap(row, p->rows) * n;
     const real a = p->a, b = p->b;
     for (int64_t run, column = wrap(left, n); count > 0; y += run, count -= run, column = 0) {
-        const real *x = (const real *)p->x + offset + column, *other = (const real *)p->other + offset + column;
+        const real *x = (const real *)p->x + offset + column;
+        const real *other = (const real *)p->other + offset + column;
         run = least(count, n - column);
         if (a == -b) { /* a difference, which must cancel before it is scaled */
             SIMD for (int64_t j = 0; j < run; j++)
@@ -57,7 +60,8 @@ static void filter_down(const ps_blur_pass *p, int64_t top, real *const *rows, i
     const real *table = (const real *)p->vertical + top;
     for (int64_t k = 0; k < depth; k++)
         for (int r = 0; r < BLUR_ROWS; r++)
-            taps[k * BLUR_ROWS + r] = k >= r && k - r < length ? table[(k - r) * (p->rows + PS_TABLE_PADDING) + r] : 0;
+            taps[k * BLUR_ROWS + r] =
+                k >= r && k - r < length ? table[(k - r) * (p->rows + PS_TABLE_PADDING) + r] : 0;
 
     for (int64_t j = 0; j < width; j += BLUR_BLOCK) {
         vec sums[BLUR_ROWS][2] = {0};
@@ -112,7 +116,8 @@ static void filter_across(const ps_blur_pass *p, int64_t left, int64_t width, re
 }
 
 /* The filtered row g becomes y - step (g - target). */
-static void descend_row(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, real *g, double *sums)
+static void descend_row(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, real *g,
+                        double *sums)
 {
     const real step = p->step, *target = (const real *)p->target + offset;
     vec gradient = {0};
@@ -155,7 +160,8 @@ static void blur_tile(const blur_job *job, int64_t first_row, int64_t left, real
 {
     const ps_blur_pass *p = job->pass;
     const int64_t stride = job->stride, radius = p->row_radius, margin = p->column_radius;
-    const int64_t last_row = least(first_row + job->tile_rows, p->rows), width = least(STRIP, p->columns - left);
+    const int64_t last_row = least(first_row + job->tile_rows, p->rows);
+    const int64_t width = least(STRIP, p->columns - left);
     const int64_t filled = round_up(round_up(width, BLUR_BLOCK) + 2 * margin, BLUR_BLOCK);
     real *band = scratch + job->ring_rows * stride, *spare = band + job->band * stride;
     real *ring[job->ring_rows]; /* ring[k] is row top + k - radius of y */
@@ -202,7 +208,8 @@ static int blur_pass(const ps_blur_pass *p, double *sums)
     const int64_t ring_rows = band + 2 * p->row_radius;
     /* An odd number of cache lines, so that the rows of the ring do not compete for cache sets. */
     const int64_t line = 64 / sizeof(real);
-    const int64_t stride = (ceil_div(least(STRIP, p->columns) + 2 * p->column_radius + 2 * BLUR_BLOCK, line) | 1) * line;
+    const int64_t widest = least(STRIP, p->columns) + 2 * p->column_radius + 2 * BLUR_BLOCK;
+    const int64_t stride = (ceil_div(widest, line) | 1) * line;
     const blur_job job = {p, band, ring_rows, stride, ceil_div(p->columns, STRIP), p->rows < 1024 ? 64 : 256};
     memset(sums, 0, PS_SUMS * sizeof *sums);
     return spread(blur_piece, &job, ceil_div(p->rows, job.tile_rows) * job.strips, 1,

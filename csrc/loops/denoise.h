@@ -15,7 +15,8 @@ static inline dual_row dual_row_at(real *scratch, int64_t n, int64_t channel, in
     return (dual_row){base, base + n + 3, base + 2 * (n + 2)}; /* across[-1] and image[n] exist */
 }
 
-static void fill_dual_row(const ps_denoise_pass *p, real *scratch, int64_t channel, int64_t row, int with_image)
+static void fill_dual_row(const ps_denoise_pass *p, real *scratch, int64_t channel, int64_t row,
+                          int with_image)
 {
     const int64_t n = p->columns, offset = (channel * p->rows + row) * n, half = p->channels * p->rows * n;
     const dual_row r = dual_row_at(scratch, n, channel, row);
@@ -23,13 +24,15 @@ static void fill_dual_row(const ps_denoise_pass *p, real *scratch, int64_t chann
         memset(r.down, 0, n * sizeof(real));
         return;
     }
-    const real *x = (const real *)p->x + offset, *before = (const real *)p->previous + offset, inertia = p->inertia;
+    const real *x = (const real *)p->x + offset, *before = (const real *)p->previous + offset;
+    const real inertia = p->inertia;
     SIMD for (int64_t j = 0; j < n; j++) {
         r.down[j] = x[j] + inertia * (x[j] - before[j]);
         r.across[j] = x[half + j] + inertia * (x[half + j] - before[half + j]);
     }
     if (with_image) {
-        const real *data = (const real *)p->data + offset, *above = dual_row_at(scratch, n, channel, row - 1).down;
+        const real *data = (const real *)p->data + offset;
+        const real *above = dual_row_at(scratch, n, channel, row - 1).down;
         r.across[-1] = 0;
         SIMD for (int64_t j = 0; j < n; j++)
             r.image[j] = data[j] + ((r.down[j] - above[j]) + (r.across[j] - r.across[j - 1]));
@@ -76,7 +79,8 @@ static void denoise_piece(const void *job, int64_t first, int64_t last, void *sp
             const real *data = (const real *)p->data + (c * p->rows + row) * n;
             vec squares[PS_SUMS] = {0};
             EACH_VECTOR(0, n, {
-                const vec g = GET(neighbour) - GET(r.image), z = GET(factors) * (GET(y) + step * g), d = GET(y) - z;
+                const vec g = GET(neighbour) - GET(r.image), z = GET(factors) * (GET(y) + step * g);
+                const vec d = GET(y) - z;
                 squares[0] += d * d;
                 squares[1] += g * g;
                 squares[2] += z * z;
@@ -93,5 +97,6 @@ static void denoise_piece(const void *job, int64_t first, int64_t last, void *sp
 static int denoise_pass(const ps_denoise_pass *p, double *sums)
 {
     memset(sums, 0, PS_SUMS * sizeof *sums);
-    return spread(denoise_piece, p, p->rows, most(64, GRAIN / p->columns), (1 + 6 * p->channels) * (p->columns + 2), sums);
+    return spread(denoise_piece, p, p->rows, most(64, GRAIN / p->columns),
+                  (1 + 6 * p->channels) * (p->columns + 2), sums);
 }

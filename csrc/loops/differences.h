@@ -38,7 +38,8 @@ static stencil row_stencil(const ps_differences *d, int component, int64_t row)
     return s;
 }
 
-static void along_row(real *restrict out, const real *restrict x, int64_t n, int order, int periodic, real scale)
+static void along_row(real *restrict out, const real *restrict x, int64_t n, int order, int periodic,
+                      real scale)
 {
     const real after = x[periodic ? 0 : n - 1], before = x[periodic ? n - 1 : 0];
     if (order == 1) {
@@ -97,7 +98,8 @@ static void difference_row(const ps_differences *d, int component, int64_t row, 
 }
 
 /* Add the adjoint of that to the volume `out`. */
-static void scatter_row(const ps_differences *d, int component, int64_t row, const real *y, real *out, real *spare)
+static void scatter_row(const ps_differences *d, int component, int64_t row, const real *y, real *out,
+                        real *spare)
 {
     const int64_t n = d->shape[2];
     const stencil s = row_stencil(d, component, row);
@@ -136,7 +138,8 @@ static int spread_slabs(piece run, const void *job, const ps_differences *d, int
     if (pairs < 2)
         return spread(run, job, rows, rows, scratch, sums);
     for (int parity = 0; parity < 2; parity++)
-        if (spread(slab_piece, &(slab_job){run, job, layers, rows / layers, 2 * pairs, parity}, pairs, 1, scratch, sums))
+        if (spread(slab_piece, &(slab_job){run, job, layers, rows / layers, 2 * pairs, parity}, pairs, 1,
+                   scratch, sums))
             return -1;
     return 0;
 }

@@ -61,7 +61,8 @@ static void filter_tile(const filter_job *job, int64_t plane, int64_t top, int64
         for (int64_t i = 0; i < rows + f->tap_shape[1] - 1; i++) {
             const int64_t r = f->source[1][top + i];
             const real *in = r < 0 ? NULL : (const real *)f->in + (p * f->in_shape[1] + r) * f->in_shape[2];
-            gather_row(tile + i * job->stride, job->stride, in, f->source[2] + left, width + f->tap_shape[2] - 1);
+            gather_row(tile + i * job->stride, job->stride, in, f->source[2] + left,
+                       width + f->tap_shape[2] - 1);
         }
         for (int64_t i = 0; i < rows; i++)
             add_taps(sums + i * TILE_COLUMNS, tile + i * job->stride, width, first, last);
@@ -75,14 +76,15 @@ static void filter_piece(const void *job, int64_t first, int64_t last, void *scr
 {
     const filter_job *j = job;
     for (int64_t t = first; t < last; t++)
-        filter_tile(j, t / j->across / j->down, t / j->across % j->down * TILE_ROWS, t % j->across * TILE_COLUMNS,
-                    scratch);
+        filter_tile(j, t / j->across / j->down, t / j->across % j->down * TILE_ROWS,
+                    t % j->across * TILE_COLUMNS, scratch);
 }
 
 static int filter(const ps_filter *f)
 {
     const int64_t planes = f->tap_shape[0], rows = f->tap_shape[1], columns = f->tap_shape[2];
-    const int64_t stride = round_up(least(TILE_COLUMNS, f->out_shape[2]), FILTER_BLOCK) + round_up(columns, LANES);
+    const int64_t widest = round_up(least(TILE_COLUMNS, f->out_shape[2]), FILTER_BLOCK);
+    const int64_t stride = widest + round_up(columns, LANES);
     tap *taps = malloc(planes * rows * columns * sizeof *taps);
     int64_t *first_tap = malloc((planes + 1) * sizeof *first_tap), count = 0;
     int status = -1;

@@ -19,7 +19,8 @@ static void analyse_pair(const real *restrict upper, const real *restrict lower,
     }
 }
 
-static void synthesise_pair(real *restrict upper, real *restrict lower, int64_t half, const real *restrict coarse,
+static void synthesise_pair(real *restrict upper, real *restrict lower, int64_t half,
+                            const real *restrict coarse,
                             const real *restrict h, const real *restrict v, const real *restrict d)
 {
     for (int64_t j = 0; j < half; j++) {
@@ -52,8 +53,8 @@ static void shrink_band(real *out, int64_t out_stride, const real *in, int64_t i
     shrink_band(scratch, half, scratch, half, rows / 2, half, levels - 1, haar, scratch + 4 * quarter);
     for (int64_t i = 0; i < rows; i += 2) {
         const real *c = scratch + i / 2 * half;
-        synthesise_pair(out + i * out_stride, out + (i + 1) * out_stride, half, c, c + quarter, c + 2 * quarter,
-                        c + 3 * quarter);
+        synthesise_pair(out + i * out_stride, out + (i + 1) * out_stride, half, c, c + quarter,
+                        c + 2 * quarter, c + 3 * quarter);
     }
 }
 

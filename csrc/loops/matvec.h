@@ -9,6 +9,7 @@ typedef struct {
     const real *A, *x, *shift;
     real *y, *partial;
     int64_t m, n, bands;
+    int backwards;
 } sweep_job;
 
 static inline void dot_rows(const real *A, int rows, int64_t n, const real *x, real *y)
@@ -66,19 +67,20 @@ static inline __attribute__((always_inline)) void sweep_rows(const sweep_job *s,
 static void sweep_band(const void *job, int64_t band, void *scratch)
 {
     const sweep_job *s = job;
-    const int64_t last = s->m * (band + 1) / s->bands;
-    int64_t i = s->m * band / s->bands;
+    const int64_t first = s->m * band / s->bands, last = s->m * (band + 1) / s->bands;
+    const int64_t groups = (last - first) / ROW_GROUP;
     real *g = s->partial ? memset(s->partial + band * s->n, 0, s->n * sizeof(real)) : NULL;
-    for (; i + ROW_GROUP <= last; i += ROW_GROUP)
-        sweep_rows(s, i, ROW_GROUP, g);
-    for (; i < last; i++)
+    for (int64_t k = 0; k < groups; k++)
+        sweep_rows(s, first + (s->backwards ? groups - 1 - k : k) * ROW_GROUP, ROW_GROUP, g);
+    for (int64_t i = first + groups * ROW_GROUP; i < last; i++)
         sweep_rows(s, i, 1, g);
 }
 
-static int sweep(const void *A, int64_t m, int64_t n, const void *x, const void *shift, void *y, void *g)
+static int sweep(const void *A, int64_t m, int64_t n, const void *x, const void *shift, void *y, void *g,
+                 int backwards)
 {
-    const int64_t bands = most(1, least(least(m * n / GRAIN, m / 16), MAX_ROW_BANDS));
-    sweep_job job = {A, x, shift, y, g, m, n, bands};
+    const int64_t bands = most(1, least(least(m * n / (2 * GRAIN), m / 16), MAX_ROW_BANDS));
+    sweep_job job = {A, x, shift, y, g, m, n, bands, backwards && m * n <= CACHED};
     if (g && bands > 1 && !(job.partial = malloc(bands * n * sizeof(real))))
         return -1;
     ps_parallel(sweep_band, &job, bands, 0);

@@ -25,7 +25,8 @@ typedef struct {
 static void settle_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
 {
     const pointwise_job *p = job;
-    const real carry = p->split->carry, penalty = p->split->penalty, *points = p->first, *previous = p->second;
+    const real carry = p->split->carry, penalty = p->split->penalty, *points = p->first;
+    const real *previous = p->second;
     real *kx = p->kx, *s = p->s;
     vec squares[PS_SUMS] = {0};
     EACH_VECTOR(first, last, {
@@ -35,8 +36,8 @@ static void settle_piece(const void *job, int64_t first, int64_t last, void *scr
     add_sums(sums, squares);
 }
 
-static void split_settle(const ps_split *split, void *kx, void *s, const void *z, const void *previous, int64_t n,
-                         double *sums)
+static void split_settle(const ps_split *split, void *kx, void *s, const void *z, const void *previous,
+                         int64_t n, double *sums)
 {
     memset(sums, 0, PS_SUMS * sizeof *sums);
     spread(settle_piece, &(pointwise_job){split, kx, s, z, previous, NULL}, n, GRAIN, 0, sums);
@@ -66,8 +67,8 @@ static void fit_piece(const void *job, int64_t first, int64_t last, void *scratc
     }
 }
 
-static void split_fit(const ps_split *split, void *kx, void *s, const void *target, const uint8_t *keep, int64_t n,
-                      double *sums)
+static void split_fit(const ps_split *split, void *kx, void *s, const void *target, const uint8_t *keep,
+                      int64_t n, double *sums)
 {
     memset(sums, 0, PS_SUMS * sizeof *sums);
     spread(fit_piece, &(pointwise_job){split, kx, s, target, NULL, keep}, n, GRAIN, 0, sums);
@@ -86,7 +87,8 @@ static void spectrum_piece(const void *job, int64_t first, int64_t last, void *s
     const real pull = 2 * split->threshold / (1 + split->threshold), penalty = split->penalty;
     uint8_t *all = memset((real *)scratch + 2 * n, 1, 2 * n);
     for (int64_t row = first; row < last; row++) {
-        real *restrict x = (real *)a->spectrum + 2 * row * n, *restrict kx = scratch, *s = (real *)a->s + 2 * row * n;
+        real *restrict x = (real *)a->spectrum + 2 * row * n, *restrict kx = scratch;
+        real *s = (real *)a->s + 2 * row * n;
         const real *target = (const real *)a->target + 2 * row * n;
         const real *h = (const real *)a->transfer + 2 * (row % a->period) * n;
         const real *inverse = (const real *)a->inverse + row % a->period * n;
@@ -114,7 +116,8 @@ static void spectrum_piece(const void *job, int64_t first, int64_t last, void *s
 static int split_spectrum(const ps_split *split, const ps_spectra *a, double *sums)
 {
     memset(sums, 0, PS_SUMS * sizeof *sums);
-    return spread(spectrum_piece, &(spectrum_job){split, a}, a->rows, GRAIN / a->length, 2 * a->length + 8, sums);
+    return spread(spectrum_piece, &(spectrum_job){split, a}, a->rows, GRAIN / a->length, 2 * a->length + 8,
+                  sums);
 }
 
 /* Squared lengths become the share of each vector that the prox keeps. */
@@ -137,7 +140,8 @@ typedef struct {
 static void split_row(const split_job *job, int64_t row, real *scratch, double *sums)
 {
     const ps_differences *d = job->d;
-    const int64_t n = d->shape[2], size = volume_size(d), channels = d->channels, count = d->components * channels;
+    const int64_t n = d->shape[2], size = volume_size(d), channels = d->channels;
+    const int64_t count = d->components * channels;
     const real carry = job->split->carry, penalty = job->split->penalty, relaxation = job->split->relaxation;
     real *before = scratch, *after = scratch + n, *spare = scratch + 2 * n, *rows = scratch + 3 * n;
 
@@ -178,8 +182,8 @@ static void split_piece(const void *job, int64_t first, int64_t last, void *scra
         split_row(job, row, scratch, sums);
 }
 
-static int split_differences(const ps_differences *d, const ps_split *split, const void *x, void *s, void *out,
-                             double *sums)
+static int split_differences(const ps_differences *d, const ps_split *split, const void *x, void *s,
+                             void *out, double *sums)
 {
     memset(sums, 0, PS_SUMS * sizeof *sums);
     return spread_slabs(split_piece, &(split_job){d, split, x, s, out}, d,

@@ -119,6 +119,6 @@ __all__ = [
     "psf",
     "resolvent",
     "smooth",
-    "testing",
     "solve",
+    "testing",
 ]

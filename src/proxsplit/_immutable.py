@@ -73,7 +73,7 @@ class Immutable:
         object.__delattr__(self, name)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_cache"}
+        return {name: value for name, value in self.__dict__.items() if name != "_cached_results"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
@@ -106,7 +106,7 @@ def cached(method: _Method) -> _Method:
 
     @functools.wraps(method)
     def lookup(self: object, *arguments: Hashable) -> Any:
-        cache, key = self.__dict__.setdefault("_cache", {}), (method, *arguments)
+        cache, key = self.__dict__.setdefault("_cached_results", {}), (method, *arguments)
         if key not in cache:
             cache[key] = method(self, *arguments)
         return cache[key]

@@ -24,10 +24,14 @@ class SelfMap(OnArrays):
     def __init__(self, source: Any, name: str) -> None:
         if is_operator(source) or isinstance(source, np.ndarray):
             source = _square(source, name)
-            self._shape = source.in_shape
-            self._dtype = np.dtype(complex) if source._is_complex() else None
+            self._domain_shape = source.in_shape
+            self._data_dtype = np.dtype(complex) if source._is_complex() else None
         elif isinstance(source, Resolvent):
-            self._shape, self._dtype, self._real = source._shape, source._dtype, source._real
+            self._domain_shape, self._data_dtype, self._real_only = (
+                source._domain_shape,
+                source._data_dtype,
+                source._real_only,
+            )
             self._broadcasts = True
         else:
             check_callable(source, name)
@@ -54,7 +58,7 @@ def _square(A: Any, name: str) -> LinearOperator:
 class _LinearField(MonotoneOperator):
     def __init__(self, A: Any, name: str) -> None:
         self._map = SelfMap(adapt(A), name)
-        self._shape, self._dtype = self._map._shape, self._map._dtype
+        self._domain_shape, self._data_dtype = self._map._domain_shape, self._map._data_dtype
         self.lipschitz = self._map._source._norm_bound()
 
     def _evaluate(self, x: Array) -> Array:
@@ -70,7 +74,7 @@ def _as_resolvent(B: Any) -> Function:
 
 
 def _as_set(C: Any, name: str) -> Function:
-    if isinstance(C, Function) and C._indicator:
+    if isinstance(C, Function) and C._is_indicator:
         return C
     raise TypeError(f"{name} must be a set, but it is {C!r}; projector makes a set from its projection")
 
@@ -80,8 +84,8 @@ class Problem(OnArrays):
 
     def _gather(self, *parts: OnArrays) -> None:
         self._parts = parts
-        self._shape, self._dtype = common_shape(parts), common_dtype(parts)
-        self._real = any(part._real for part in parts)
+        self._domain_shape, self._data_dtype = common_shape(parts), common_dtype(parts)
+        self._real_only = any(part._real_only for part in parts)
 
     def _accepts(self, shape: Shape) -> bool:
         return all(part._accepts(shape) for part in self._parts)
@@ -167,7 +171,7 @@ class SplitFeasibility(SplitProblem):
         if not inner or not outer:
             raise ValueError("C and Q each need at least one set; Reals() is a C that leaves x free")
         several = isinstance(A, list | tuple) and all(is_operator(one) or np.ndim(one) == 2 for one in A)
-        operators = list(A) if several else [adapt(A, out_shape=outer[0]._shape)] * len(outer)
+        operators = list(A) if several else [adapt(A, out_shape=outer[0]._domain_shape)] * len(outer)
         if len(operators) != len(outer):
             raise ValueError(
                 f"there are {len(operators)} operators for {len(outer)} sets Q; give one, or one for each"

@@ -39,14 +39,14 @@ class _Sampler:
     """Random points, and the relative error that their precision excuses."""
 
     def __init__(self, subject: Any, shape: Any, dtype: Any, scale: float, trials: int, seed: int) -> None:
-        if shape is None and subject._shape is None:
+        if shape is None and subject._domain_shape is None:
             raise ValueError(f"{subject!r} does not tell the shape of its argument; pass shape")
-        self.shape = as_shape(subject._shape if shape is None else shape)
+        self.shape = as_shape(subject._domain_shape if shape is None else shape)
         self.dtype = float_dtype(np.dtype(dtype), "dtype")
         if subject is not None:
             self.dtype = subject._argument(np.zeros(self.shape, self.dtype), "a point of that shape").dtype
         self.tolerance = max(1e-10, 100 * epsilon(self.dtype))
-        if not getattr(subject, "_exact", True):
+        if not getattr(subject, "_prox_is_exact", True):
             self.tolerance = max(1e-5, 10 * self.tolerance)
         self._scale, self._trials = positive(scale, "scale"), count(trials, "trials")
         self._random = np.random.default_rng(seed)
@@ -139,7 +139,7 @@ def _check_minimal(
             noise = points.draw(reach * size)
             moves = [sign * reach * way for sign in (1, -1) for way in (x - p, p)] + [noise, -noise]
             rivals = [f.prox(x + move, step) for move in moves] + [f.prox(p + noise, step * reach)]
-            if not f._indicator:
+            if not f._is_indicator:
                 rivals += [p + move for move in moves]
             for u in rivals:
                 other, gap = value(u), distance(u, p)
@@ -147,7 +147,7 @@ def _check_minimal(
                 shortfall = dot(x - p, u - p) - step * (other - height)
                 lengths = norm(x) + norm(p)
                 rounding = step * (abs(height) + abs(other)) + lengths * (distance(x, p) + gap)
-                slack = 0.0 if f._indicator else 2e-9 * lengths * distance(x, p)  # of a domain's edge
+                slack = 0.0 if f._is_indicator else 2e-9 * lengths * distance(x, p)  # of a domain's edge
                 if math.isfinite(other) and shortfall > points.tolerance * rounding + slack:
                     raise AssertionError(
                         f"{f!r} {fault}: at step {step:g} and elements of size {size:g}, a point {gap:.3g} "
@@ -190,7 +190,7 @@ def check_projection(
     --------
     >>> ps.testing.check_projection(ps.projector(lambda x: np.clip(x, 0, 1)), 5)
     """
-    if not getattr(C, "_indicator", False):
+    if not getattr(C, "_is_indicator", False):
         _require(C, Projector, "projector")
     points = _Sampler(C, shape, dtype, scale, trials, seed)
     for x, _, _ in points:

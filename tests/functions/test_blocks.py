@@ -24,7 +24,7 @@ def test_a_separable_sum_over_a_stack_is_a_sum(rng):
     functions, stack = [ps.L1Norm(), ps.L2Norm()], ps.VStack([A, B])
     for f in (ps.SeparableSum(functions) @ stack, 1 * ps.SeparableSum(functions, blocks=[2, 4]) @ stack):
         assert f(x) == pytest.approx(np.abs(A @ x).sum() + np.linalg.norm(B @ x))
-        assert [simplified(term.operator)[1] for term in f._terms((3,))] == [A, B]
+        assert [simplified(term.operator)[1] for term in f._as_terms((3,))] == [A, B]
 
 
 def test_solving_for_two_blocks(rng):

@@ -105,6 +105,26 @@ def test_a_users_operator_is_named_when_it_goes_wrong():
         Broken(3).H @ np.ones(3)
 
 
+def test_a_subclass_may_use_the_obvious_private_names(rng):
+    obvious = "matrix gram kernel shape dtype gain normal terms cache smooth weight data"
+
+    class Twice(ps.LinearOperator):
+        def _apply(self, x):
+            return 2 * x
+
+        _adjoint = _apply
+
+    class Clip(ps.Projector):
+        def _project(self, x):
+            return x.clip(0, 1)
+
+    A, C = Twice(3), Clip()
+    for name in obvious.split():
+        setattr(A, f"_{name}", np.ones(7))
+        setattr(C, f"_{name}", np.ones(7))
+    np.testing.assert_allclose(ps.solve(ps.LeastSquares(A, [-1, 1, 3]) + C).x, [0, 0.5, 1], atol=1e-5)
+
+
 def test_the_norm_bound_of_an_opaque_operator_is_safe():
     d = np.linspace(0, 3, 50_000)
     A = ps.linear_operator(d.__mul__, d.__mul__, d.shape, d.shape)

@@ -54,11 +54,11 @@ def test_a_rewritten_problem_equals_the_original(seed):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_random_problems_are_solved(seed):
-    """Two methods that cut a problem in different places must agree."""
+    """Two methods that cut a problem in different places must agree, though PDHG is stopped early."""
     rng = np.random.default_rng(seed)
     f = 0.1 * random_function(rng, 3) + ps.SquaredNorm().shift(rng.standard_normal(SHAPE))
     f = f + ps.Reals() if seed % 2 else f
-    first, second = ps.solve(f), ps.solve(f, ps.methods.PDHG(), tol=0, max_iter=500)
+    first, second = ps.solve(f), ps.solve(f, ps.methods.PDHG(), tol=0, max_iter=1500)
     assert f(second.x) * 0.99 <= f(first.x) <= f(second.x) * (1 + 1e-5)
 
 

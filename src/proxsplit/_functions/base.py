@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 class Function(OnArrays, ABC):
     """A closed convex function of an array. What else it can do is asked of it, through its traits."""
 
-    _smooth = False  # `_gradient` works
+    _is_smooth = False  # `_gradient` works
     _proxable = False  # `_prox` works
-    _exact = True  # and it is a closed form or a direct solve, not an inner iteration
-    _separable = False  # a sum over elements, whose `_prox` also takes an array of steps
-    _indicator = False  # zero on a set and infinite outside
+    _prox_is_exact = True  # and it is a closed form or a direct solve, not an inner iteration
+    _is_separable = False  # a sum over elements, whose `_prox` also takes an array of steps
+    _is_indicator = False  # zero on a set and infinite outside
     _homogeneous = False  # f(t x) = t f(x) for t > 0, as for a norm or a cone
-    _quadratic = False  # the gradient is affine
+    _is_quadratic = False  # the gradient is affine
     _valued = True  # `_value` works, as it does not for a bare resolvent
     _has_conjugate = False  # `_conjugate_value` works
     _coercive = False  # the conjugate is finite near zero, so `_dual_scale` is positive
@@ -65,15 +65,15 @@ class Function(OnArrays, ABC):
 
     def _project_domain(self, x: Array) -> Array:
         """The nearest point of the domain's closure, which is the limit of the prox for small steps."""
-        if not self._proxable or (not self._indicator and self._valued and math.isfinite(self._value(x))):
+        if not self._proxable or (not self._is_indicator and self._valued and math.isfinite(self._value(x))):
             return x
         return self._prox(x, np.finfo(x.dtype).eps.item() ** 2 * (norm(x) or 1.0))
 
-    def _curvature(self) -> float | None:
+    def _isotropic_curvature(self) -> float | None:
         """μ, if this is μ/2 ‖x‖² plus an affine function."""
         return None
 
-    def _terms(self, shape: Shape) -> "list[Term]":
+    def _as_terms(self, shape: Shape) -> "list[Term]":
         """This function on arrays of `shape`, as a sum of weighted, shifted and composed atoms."""
         return [terms.Term(self, shape)]
 
@@ -98,7 +98,7 @@ class Function(OnArrays, ABC):
         return self * (1 / divisor)
 
     def __matmul__(self, A: Any) -> "expressions.Expression":
-        return composition.Composed(self, adapt(A, out_shape=self._shape))
+        return composition.Composed(self, adapt(A, out_shape=self._domain_shape))
 
     def __add__(self, other: Any) -> "expressions.Expression":
         return sums.Sum(self, expressions.as_function(other))
@@ -132,7 +132,7 @@ class SmoothFunction(Function):
     array([ 8., -1.])
     """
 
-    _smooth = True
+    _is_smooth = True
 
     @abstractmethod
     def _gradient(self, x: Array) -> Array: ...

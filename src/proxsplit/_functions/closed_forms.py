@@ -31,10 +31,10 @@ class _Tilted(ProxableFunction):
 
     def __init__(self, f: Function, quadratics: list[Function]) -> None:
         self.f, self.quadratics = f, quadratics
-        self.curvature = curvature = sum(part._curvature() or 0.0 for part in quadratics)
-        self._exact, self._separable = f._exact, f._separable
-        self._has_conjugate = f._valued and f._exact if curvature else f._has_conjugate
-        self._coercive = self._has_conjugate and (curvature > 0 or (f._indicator and f._coercive))
+        self.curvature = curvature = sum(part._isotropic_curvature() or 0.0 for part in quadratics)
+        self._prox_is_exact, self._is_separable = f._prox_is_exact, f._is_separable
+        self._has_conjugate = f._valued and f._prox_is_exact if curvature else f._has_conjugate
+        self._coercive = self._has_conjugate and (curvature > 0 or (f._is_indicator and f._coercive))
 
     @cached
     def _slope(self, shape: Shape, dtype: DType) -> Any:
@@ -63,8 +63,11 @@ class Chained(ProxableFunction):
 
     def __init__(self, first: Function, second: Function) -> None:
         self.first, self.second = first, second
-        self._exact, self._valued = first._exact and second._exact, first._valued and second._valued
-        self._separable = first._separable and second._separable
+        self._prox_is_exact, self._valued = (
+            first._prox_is_exact and second._prox_is_exact,
+            first._valued and second._valued,
+        )
+        self._is_separable = first._is_separable and second._is_separable
         self._homogeneous = first._homogeneous and second._homogeneous
 
     def _value(self, x: Array) -> float:
@@ -162,7 +165,7 @@ def _homogeneous_then_shrunk(f: Function, g: Function) -> Function | None:
     atom = unweighted(g)[1]
     radial = type(atom) is L2Norm or (type(atom) is Ball and atom._center is None)
     keeps_signs = type(atom) in (L1Norm, L21Norm, GroupNorm, LinfNorm, L1Ball)
-    return Chained(f, g) if f._homogeneous and (radial or (keeps_signs and f._separable)) else None
+    return Chained(f, g) if f._homogeneous and (radial or (keeps_signs and f._is_separable)) else None
 
 
 def _by_block(f: Function) -> SeparableSum | None:
@@ -192,7 +195,7 @@ def _same_blocks(f: Function, g: Function) -> Function | None:
 
 def _separable_in_box(f: Function, g: Function) -> Function | None:
     """In one dimension, the minimiser over an interval is the free minimiser, clipped."""
-    return Chained(f, g) if f._separable and isinstance(unweighted(g)[1], Box) else None
+    return Chained(f, g) if f._is_separable and isinstance(unweighted(g)[1], Box) else None
 
 
 # Each rule is tried on each ordered pair of parts, and replaces the pair by one function.
@@ -221,6 +224,6 @@ def _merged(parts: list[Function]) -> Function | None:
 
 def closed_form(parts: Sequence[Function]) -> Function | None:
     """One function that equals the sum of the parts and has a prox of its own, if one is known."""
-    quadratics = [part for part in parts if part._curvature() is not None]
-    f = _merged([part for part in parts if part._curvature() is None])
+    quadratics = [part for part in parts if part._isotropic_curvature() is not None]
+    f = _merged([part for part in parts if part._isotropic_curvature() is None])
     return _Tilted(f, quadratics) if f and quadratics else f

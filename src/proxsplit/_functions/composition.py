@@ -28,19 +28,19 @@ class Composed(Expression):
             raise ValueError(
                 f"{A!r} gives shape {A.out_shape}, which does not fit {outer!r}{outer._shape_note()}"
             )
-        if outer._real and A._is_complex():
+        if outer._real_only and A._is_complex():
             raise TypeError(f"{outer!r} is only defined for real arrays, but {A!r} gives complex ones")
         self.outer, self.operator = outer, A
-        self._elementwise = outer._separable and isinstance(A, Diagonal) and A._shipped
+        self._elementwise = outer._is_separable and isinstance(A, Diagonal) and A._shipped
         self._cotightness = A._cotightness()
         self._unitary = bool(self._cotightness and A._tightness())
         self._inherit(
             outer,
-            _shape=A.in_shape,
-            _real=outer._real or isinstance(factors_of(A)[-1], RealInput),
-            _exact=outer._exact
-            and bool(self._elementwise or self._cotightness or outer._curvature() is not None),
-            _separable=self._elementwise,
+            _domain_shape=A.in_shape,
+            _real_only=outer._real_only or isinstance(factors_of(A)[-1], RealInput),
+            _prox_is_exact=outer._prox_is_exact
+            and bool(self._elementwise or self._cotightness or outer._isotropic_curvature() is not None),
+            _is_separable=self._elementwise,
             _has_conjugate=outer._has_conjugate and self._unitary,
             _coercive=outer._coercive and self._unitary,
         )
@@ -49,17 +49,17 @@ class Composed(Expression):
         x = super()._argument(x, name)
         return (
             x.astype(complex_dtype(x.dtype), copy=False)
-            if self.operator._is_complex() and not self._real
+            if self.operator._is_complex() and not self._real_only
             else x
         )
 
     def _image(self, x: Array) -> Array:
-        y, data = self.operator._apply(x), self.outer._dtype
+        y, data = self.operator._apply(x), self.outer._data_dtype
         return y.astype(complex_dtype(y.dtype), copy=False) if data is not None and data.kind == "c" else y
 
     def _value(self, x: Array) -> float:
         y = self._image(x)
-        if self._indicator:  # Ax carries rounding at the scale of x
+        if self._is_indicator:  # Ax carries rounding at the scale of x
             return indicator_value(y, self.outer._project_domain(y), self.operator._norm_bound() * x)
         return self.outer._value(y)
 
@@ -81,7 +81,7 @@ class Composed(Expression):
             y = self._image(x)
             z = self.outer._prox(y, c * step)
             return _over(A._adjoint(z), c) if self._unitary else x + A._adjoint(z - y) / c
-        if (curvature := self.outer._curvature()) is not None:
+        if (curvature := self.outer._isotropic_curvature()) is not None:
             return self._quadratic_prox(x, step, curvature)
         return nested_prox(self, x, step)
 
@@ -118,14 +118,14 @@ class Composed(Expression):
         return self.outer._dual_scale(_over(self._image(y), self._cotightness or 1.0))
 
     def _project_domain(self, x: Array) -> Array:
-        return x if self._smooth and self.outer.lipschitz is not None else super()._project_domain(x)
+        return x if self._is_smooth and self.outer.lipschitz is not None else super()._project_domain(x)
 
-    def _curvature(self) -> float | None:
-        curvature, tightness = self.outer._curvature(), self.operator._tightness()
+    def _isotropic_curvature(self) -> float | None:
+        curvature, tightness = self.outer._isotropic_curvature(), self.operator._tightness()
         return curvature and tightness and curvature * tightness
 
-    def _terms(self, shape: Shape) -> list[Term]:
-        return [term.after(self.operator) for term in self.outer._terms(self.operator.out_shape)]
+    def _as_terms(self, shape: Shape) -> list[Term]:
+        return [term.after(self.operator) for term in self.outer._as_terms(self.operator.out_shape)]
 
     def __repr__(self) -> str:
         return f"{bracket(self.outer, 1)} @ {bracket(self.operator, 1)}"

@@ -13,8 +13,12 @@ from .expressions import as_function, as_set, membership_tolerance
 class _Envelope(ProxableFunction):
     def __init__(self, inner: Function) -> None:
         self.inner = inner
-        self._shape, self._dtype, self._real = inner._shape, inner._dtype, inner._real
-        self._exact, self._valued = inner._exact, inner._valued
+        self._domain_shape, self._data_dtype, self._real_only = (
+            inner._domain_shape,
+            inner._data_dtype,
+            inner._real_only,
+        )
+        self._prox_is_exact, self._valued = inner._prox_is_exact, inner._valued
         self._has_conjugate, self._coercive = inner._has_conjugate, inner._coercive
 
     def _accepts(self, shape: Shape) -> bool:
@@ -40,7 +44,7 @@ class MoreauEnvelope(_Envelope, SmoothFunction):
         if not f._proxable:
             raise TypeError(f"{f!r} has no prox, which its Moreau envelope needs")
         self.parameter = positive(parameter, "parameter")
-        self._separable, self._quadratic = f._separable, f._quadratic
+        self._is_separable, self._is_quadratic = f._is_separable, f._is_quadratic
 
     @derived
     def lipschitz(self) -> float:
@@ -49,7 +53,7 @@ class MoreauEnvelope(_Envelope, SmoothFunction):
 
     def _value(self, x: Array) -> float:
         u = self.inner._prox(x, self.parameter)
-        height = 0.0 if self.inner._indicator else self.inner._value(u)
+        height = 0.0 if self.inner._is_indicator else self.inner._value(u)
         return height + distance(x, u) ** 2 / (2 * self.parameter)
 
     def _gradient(self, x: Array) -> Array:

@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from .terms import Term
 
 TRAITS = (
-    "_smooth",
+    "_is_smooth",
     "_proxable",
-    "_exact",
-    "_separable",
-    "_indicator",
+    "_prox_is_exact",
+    "_is_separable",
+    "_is_indicator",
     "_homogeneous",
-    "_quadratic",
+    "_is_quadratic",
     "_valued",
     "_has_conjugate",
     "_coercive",
@@ -36,7 +36,7 @@ class Expression(SmoothFunction, ProxableFunction):
     def _inherit(self, *parts: Function, **traits: Any) -> None:
         """Take each trait that all parts have, except where it is given."""
         inherited = {name: all(getattr(part, name) for part in parts) for name in TRAITS}
-        domain = {name: getattr(parts[0], name) for name in ("_shape", "_dtype", "_real")}
+        domain = {name: getattr(parts[0], name) for name in ("_domain_shape", "_data_dtype", "_real_only")}
         self.__dict__.update(inherited | domain | traits)
 
 
@@ -70,9 +70,9 @@ class Scaled(Expression):
             return self.inner._resolve_into(out, x, self.weight * step)
         return super()._resolve_into(out, x, step)
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
         return (
-            self.inner._kernel(shape, dtype, weight * self.weight)
+            self.inner._compiled_prox(shape, dtype, weight * self.weight)
             if isinstance(self.inner, Resolvent)
             else None
         )
@@ -98,12 +98,12 @@ class Scaled(Expression):
     def _project_domain(self, x: Array) -> Array:
         return self.inner._project_domain(x)
 
-    def _curvature(self) -> float | None:
-        curvature = self.inner._curvature()
+    def _isotropic_curvature(self) -> float | None:
+        curvature = self.inner._isotropic_curvature()
         return curvature and self.weight * curvature
 
-    def _terms(self, shape: Shape) -> "list[Term]":
-        return [replace(term, weight=self.weight * term.weight) for term in self.inner._terms(shape)]
+    def _as_terms(self, shape: Shape) -> "list[Term]":
+        return [replace(term, weight=self.weight * term.weight) for term in self.inner._as_terms(shape)]
 
     def __repr__(self) -> str:
         return f"{show(self.weight)} * {bracket(self.inner, 1)}"
@@ -113,16 +113,16 @@ class Shifted(Expression):
     def __init__(self, inner: Function, b: Any, *, trusted: bool = False) -> None:
         """A trusted `b` is an array of the package's own, which needs no check and no copy."""
         self.inner = inner
-        self.offset: Array = b if trusted else own_array(b, "the shift", real=inner._real)
+        self.offset: Array = b if trusted else own_array(b, "the shift", real=inner._real_only)
         shape, dtype = shifted_domain(inner, self.offset)
-        self._inherit(inner, _shape=shape, _dtype=dtype, _homogeneous=False)
+        self._inherit(inner, _domain_shape=shape, _data_dtype=dtype, _homogeneous=False)
 
     def _accepts(self, shape: Shape) -> bool:
         return broadcasts(self.offset.shape, shape) and self.inner._accepts(shape)
 
     def _value(self, x: Array) -> float:
         b = like(self.offset, x)
-        if self._indicator:  # judged at the scale of x, not of x - b
+        if self._is_indicator:  # judged at the scale of x, not of x - b
             return indicator_value(x, self._project_domain(x), b)
         return self.inner._value(x - b)
 
@@ -151,11 +151,11 @@ class Shifted(Expression):
         inside = self.inner._project_domain(moved := x - b)
         return x if inside is moved else b + inside
 
-    def _curvature(self) -> float | None:
-        return self.inner._curvature()
+    def _isotropic_curvature(self) -> float | None:
+        return self.inner._isotropic_curvature()
 
-    def _terms(self, shape: Shape) -> "list[Term]":
-        return [term.shifted(self.offset, shape) for term in self.inner._terms(shape)]
+    def _as_terms(self, shape: Shape) -> "list[Term]":
+        return [term.shifted(self.offset, shape) for term in self.inner._as_terms(shape)]
 
     def __repr__(self) -> str:
         return f"{bracket(self.inner, 2)}.shift({show(self.offset)})"
@@ -164,8 +164,16 @@ class Shifted(Expression):
 class Conjugate(ProxableFunction):
     def __init__(self, inner: ProxableFunction) -> None:
         self.inner = inner
-        self._shape, self._dtype, self._real = inner._shape, inner._dtype, inner._real
-        self._proxable, self._exact, self._separable = inner._proxable, inner._exact, inner._separable
+        self._domain_shape, self._data_dtype, self._real_only = (
+            inner._domain_shape,
+            inner._data_dtype,
+            inner._real_only,
+        )
+        self._proxable, self._prox_is_exact, self._is_separable = (
+            inner._proxable,
+            inner._prox_is_exact,
+            inner._is_separable,
+        )
         self._valued, self._has_conjugate = inner._has_conjugate, inner._valued
 
     def _accepts(self, shape: Shape) -> bool:
@@ -197,7 +205,11 @@ class Implicit(ProxableFunction):
 
     def __init__(self, inner: Resolvent) -> None:
         self.inner = inner
-        self._shape, self._dtype, self._real = inner._shape, inner._dtype, inner._real
+        self._domain_shape, self._data_dtype, self._real_only = (
+            inner._domain_shape,
+            inner._data_dtype,
+            inner._real_only,
+        )
 
     def _accepts(self, shape: Shape) -> bool:
         return self.inner._accepts(shape)
@@ -208,8 +220,8 @@ class Implicit(ProxableFunction):
     def _prox(self, x: Array, step: Any) -> Array:
         return self.inner._resolve(x, step)
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
-        return self.inner._kernel(shape, dtype, weight)
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
+        return self.inner._compiled_prox(shape, dtype, weight)
 
     def __repr__(self) -> str:
         return repr(self.inner)
@@ -227,7 +239,7 @@ def as_function(value: Any) -> Function:
 
 
 def as_set(value: Any) -> Function:
-    if isinstance(value, Function) and value._indicator:
+    if isinstance(value, Function) and value._is_indicator:
         return value
     raise TypeError(f"{value!r} is not a set; projector and LevelSet make one from Python functions")
 

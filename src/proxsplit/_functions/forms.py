@@ -34,15 +34,15 @@ class Quadratic(SmoothFunction, ProxableFunction):
     array([2., 1.])
     """
 
-    _quadratic = True
+    _is_quadratic = True
 
     def __init__(self, Q: Any) -> None:
         self._operator = Q = adapt(Q)
         if Q.in_shape != Q.out_shape:
             raise ValueError(f"Q must be square, but {Q!r} maps shape {Q.in_shape} to {Q.out_shape}")
-        self._shape, self._exact = Q.in_shape, Q.shape[0] <= _DIRECT_LIMIT
-        self._dtype = Q._entries.dtype if isinstance(Q, Matrix) else Q.dtype if Q._is_complex() else None
-        self._noise = max(1e-12, 30 * epsilon(self._dtype or Q.dtype))
+        self._domain_shape, self._prox_is_exact = Q.in_shape, Q.shape[0] <= _DIRECT_LIMIT
+        self._data_dtype = Q._entries.dtype if isinstance(Q, Matrix) else Q.dtype if Q._is_complex() else None
+        self._noise = max(1e-12, 30 * epsilon(self._data_dtype or Q.dtype))
         probe, bound = np.random.default_rng(0).standard_normal(Q.in_shape), Q._norm_bound()
         if distance(Q._apply(probe), Q._adjoint(probe)) > math.sqrt(self._noise) * bound * norm(probe):
             raise ValueError("Q is not symmetric; (Q + Qᴴ)/2 gives the same values, and is")
@@ -59,7 +59,9 @@ class Quadratic(SmoothFunction, ProxableFunction):
         return np.maximum(values, 0), vectors
 
     def _is_definite(self) -> bool:
-        return self._exact and bool(self._spectrum()[0][0] > 1e3 * self._noise * self._spectrum()[0][-1])
+        return self._prox_is_exact and bool(
+            self._spectrum()[0][0] > 1e3 * self._noise * self._spectrum()[0][-1]
+        )
 
     _has_conjugate = _coercive = derived(_is_definite)  # type: ignore[assignment]
 
@@ -75,7 +77,7 @@ class Quadratic(SmoothFunction, ProxableFunction):
         return self._operator._apply(x)
 
     def _prox(self, x: Array, step: float) -> Array:
-        if self._exact:
+        if self._prox_is_exact:
             values, vectors = self._spectrum()
             u = vectors @ ((x.ravel().conj() @ vectors).conj() / (1 + step * values))
             return u.astype(x.dtype, copy=False).reshape(x.shape)

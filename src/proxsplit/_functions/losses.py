@@ -15,7 +15,7 @@ from .norms import inside_share
 
 
 class _Loss(SmoothFunction, ProxableFunction):
-    _separable = _has_conjugate = _broadcasts = True
+    _is_separable = _has_conjugate = _broadcasts = True
 
     def _project_domain(self, x: Array) -> Array:
         return x
@@ -83,8 +83,8 @@ class KullbackLeibler(_Loss):
     array([3., 0.])
     """
 
-    _real = _coercive = True
-    _smooth = False  # gradient steps do not see the edge of the domain, so methods take the prox
+    _real_only = _coercive = True
+    _is_smooth = False  # gradient steps do not see the edge of the domain, so methods take the prox
 
     def __init__(self, b: Any) -> None:
         self._counts = b = own_array(b, "b", real=True)
@@ -93,7 +93,7 @@ class KullbackLeibler(_Loss):
                 f"b must be non-negative, but its smallest value is {b.min():g}; clip it at zero"
             )
         if b.ndim:
-            self._shape, self._dtype = b.shape, b.dtype
+            self._domain_shape, self._data_dtype = b.shape, b.dtype
 
     def _value(self, x: Array) -> float:
         return float(kl_div(self._counts, x, dtype=float).sum())
@@ -159,7 +159,7 @@ class Logistic(_Loss):
     array([-0.5,  0.5])
     """
 
-    _real = True
+    _real_only = True
 
     def __init__(self, labels: Any) -> None:
         labels = own_array(labels, "labels", real=True)
@@ -167,7 +167,7 @@ class Logistic(_Loss):
         if not (set(found) <= {-1, 1} or set(found) <= {0, 1}):
             raise ValueError(f"labels must be -1 and 1, or 0 and 1, but they include {found[:5]}")
         self._signs = own_array(np.where(labels > 0, 1, -1), "labels")
-        self._shape = labels.shape or None
+        self._domain_shape = labels.shape or None
 
     @derived
     def lipschitz(self) -> float:

@@ -25,7 +25,7 @@ class NestedProx:
                     f"{term!r} has no prox, so neither has a sum that holds it; use solve instead"
                 )
         # One term without an operator stays on the primal side, where it is met exactly.
-        direct = sorted((t for t in terms if t.operator is None), key=lambda t: not t.atom._indicator)[:1]
+        direct = sorted((t for t in terms if t.operator is None), key=lambda t: not t.atom._is_indicator)[:1]
         self._direct = direct[0].outer if direct else None
         rest = [term for term in terms if term not in direct]
         self._functions = [term.outer for term in rest]
@@ -71,7 +71,7 @@ class NestedProx:
 
 
 def nested_prox(f: Function, x: Array, step: float) -> Array:
-    prox = NestedProx(f._terms(x.shape), x.shape)
+    prox = NestedProx(f._as_terms(x.shape), x.shape)
     result = prox(x, step, 5000)
     if not prox.error < 1e-4:
         warnings.warn(

@@ -65,14 +65,14 @@ class L1Norm(Norm):
     array([2.4+3.2j, 0. +0.j ])
     """
 
-    _separable = _broadcasts = _writes_in_place = True
+    _is_separable = _broadcasts = _writes_in_place = True
 
     def __init__(self, weights: Any = None) -> None:
         self._weights = None if weights is None else own_array(weights, "weights", real=True)
         if self._weights is not None:
             if self._weights.min() < 0:
                 raise ValueError(f"weights must be non-negative, but the smallest is {self._weights.min():g}")
-            self._shape, self._coercive = self._weights.shape or None, bool(self._weights.all())
+            self._domain_shape, self._coercive = self._weights.shape or None, bool(self._weights.all())
 
     def _bounds(self, x: Array) -> Any:
         return 1.0 if self._weights is None else like(self._weights, x)
@@ -92,7 +92,7 @@ class L1Norm(Norm):
         _kernels.soft_threshold(flat(out), flat(x), step, spread(weights, x.shape, x.dtype))
         return out
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
         return empty_kernel(shape, dtype).soft_threshold(weight, spread(self._weights, shape, dtype))
 
     def _conjugate_prox(self, y: Array, step: Any) -> Array:

@@ -117,7 +117,7 @@ class GroupNorm(Norm):
             raise ValueError(f"weights has shape {self._weights.shape}, but there are {count} groups")
         if self._weights.min() < 0:
             raise ValueError(f"weights must be non-negative, but the smallest is {self._weights.min():g}")
-        self._shape, self._coercive = self._groups.shape, bool(self._weights.all())
+        self._domain_shape, self._coercive = self._groups.shape, bool(self._weights.all())
 
     def _accepts(self, shape: Shape) -> bool:
         return math.prod(shape) == self._groups.size
@@ -182,7 +182,7 @@ class TotalVariation(ProxableFunction):
     6.0
     """
 
-    _exact = False
+    _prox_is_exact = False
     _homogeneous = True
 
     def __init__(self, *, boundary: str = "reflect", axes: int | Shape | None = None) -> None:
@@ -208,8 +208,8 @@ class TotalVariation(ProxableFunction):
     def _project_domain(self, x: Array) -> Array:
         return x
 
-    def _terms(self, shape: Shape) -> list[Term]:
-        return self._on(shape)._terms(shape)
+    def _as_terms(self, shape: Shape) -> list[Term]:
+        return self._on(shape)._as_terms(shape)
 
     def __repr__(self) -> str:
         options = ["boundary='periodic'"] * (self._boundary == "periodic")

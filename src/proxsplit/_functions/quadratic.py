@@ -14,7 +14,7 @@ from .expressions import Shifted, indicator_value
 
 
 class _Polynomial(SmoothFunction, ProxableFunction):
-    _separable = _quadratic = _has_conjugate = True
+    _is_separable = _is_quadratic = _has_conjugate = True
 
     def _project_domain(self, x: Array) -> Array:
         return x
@@ -54,7 +54,7 @@ class SquaredNorm(_Polynomial):
     def _dual_scale(self, y: Array) -> float:
         return 1.0
 
-    def _curvature(self) -> float:
+    def _isotropic_curvature(self) -> float:
         return 1.0
 
 
@@ -72,7 +72,7 @@ class Linear(_Polynomial):
     def __init__(self, c: Any) -> None:
         self._slope = own_array(c, "c")
         if self._slope.ndim or self._slope.dtype.kind == "c":
-            self._shape, self._dtype = self._slope.shape or None, self._slope.dtype
+            self._domain_shape, self._data_dtype = self._slope.shape or None, self._slope.dtype
 
     @derived
     def lipschitz(self) -> float:
@@ -94,7 +94,7 @@ class Linear(_Polynomial):
     def _conjugate_prox(self, y: Array, step: Any) -> Array:
         return self._gradient(y)
 
-    def _curvature(self) -> float:
+    def _isotropic_curvature(self) -> float:
         return 0.0
 
     def __repr__(self) -> str:

@@ -44,7 +44,7 @@ class SeparableSum(Expression):
             raise ValueError("SeparableSum needs at least one function")
         self.functions = parts = tuple(map(as_function, functions))
         self._given = blocks is not None
-        shapes: list[Any] = [f._shape for f in parts]
+        shapes: list[Any] = [f._domain_shape for f in parts]
         if blocks is None and None not in shapes:
             blocks = shapes
         self._blocks = blocks if blocks is None or isinstance(blocks, Blocks) else Blocks(blocks)
@@ -53,7 +53,12 @@ class SeparableSum(Expression):
         else:
             shape = self._blocks.shape
             self._check(self._blocks)
-        self._inherit(*parts, _shape=shape, _dtype=common_dtype(parts), _real=any(f._real for f in parts))
+        self._inherit(
+            *parts,
+            _domain_shape=shape,
+            _data_dtype=common_dtype(parts),
+            _real_only=any(f._real_only for f in parts),
+        )
 
     def _check(self, blocks: Blocks) -> None:
         if len(blocks.shapes) != len(self.functions):
@@ -114,16 +119,16 @@ class SeparableSum(Expression):
     def _dual_scale(self, y: Array) -> float:
         return min(f._dual_scale(block) for f, block in self._pairs(y))
 
-    def _terms(self, shape: Shape) -> list[Term]:
+    def _as_terms(self, shape: Shape) -> list[Term]:
         blocks = self._layout(shape)
         return [
             term.after(Block(blocks, k))
             for k, f in enumerate(self.functions)
-            for term in f._terms(blocks.shapes[k])
+            for term in f._as_terms(blocks.shapes[k])
         ]
 
     def __matmul__(self, A: Any) -> Expression:
-        A = adapt(A, out_shape=self._shape)
+        A = adapt(A, out_shape=self._domain_shape)
         blocks = getattr(factors_of(A)[0], "out_blocks", None)
         if blocks is None or self._given:
             return super().__matmul__(A)

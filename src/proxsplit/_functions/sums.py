@@ -18,21 +18,23 @@ from .terms import Term
 
 def common_shape(parts: "list[OnArrays] | tuple[OnArrays, ...]") -> Shape | None:
     """The shape of the arrays that all parts accept, as far as they tell."""
-    shaped = [part for part in parts if part._shape is not None]
+    shaped = [part for part in parts if part._domain_shape is not None]
     for candidate in shaped:
-        if candidate._shape is not None and all(part._accepts(candidate._shape) for part in parts):
-            return candidate._shape
+        if candidate._domain_shape is not None and all(
+            part._accepts(candidate._domain_shape) for part in parts
+        ):
+            return candidate._domain_shape
     if not shaped:
         return None
     first = shaped[0]
-    other = next(part for part in parts if not part._accepts(first._shape or ()))
+    other = next(part for part in parts if not part._accepts(first._domain_shape or ()))
     raise ValueError(
-        f"{first!r} acts on shape {first._shape}, which does not fit {other!r}{other._shape_note()}"
+        f"{first!r} acts on shape {first._domain_shape}, which does not fit {other!r}{other._shape_note()}"
     )
 
 
 def common_dtype(parts: "list[OnArrays] | tuple[OnArrays, ...]") -> DType | None:
-    dtypes = [part._dtype for part in parts if part._dtype is not None]
+    dtypes = [part._data_dtype for part in parts if part._data_dtype is not None]
     return np.result_type(*dtypes) if dtypes else None
 
 
@@ -43,11 +45,11 @@ class Sum(Expression):
         self.parts: tuple[Function, ...] = sum((p.parts if isinstance(p, Sum) else (p,) for p in parts), ())
         self._inherit(
             *self.parts,
-            _shape=common_shape(self.parts),
-            _dtype=common_dtype(self.parts),
-            _real=any(part._real for part in self.parts),
+            _domain_shape=common_shape(self.parts),
+            _data_dtype=common_dtype(self.parts),
+            _real_only=any(part._real_only for part in self.parts),
         )
-        for name in ("_exact", "_separable", "_has_conjugate", "_coercive"):
+        for name in ("_prox_is_exact", "_is_separable", "_has_conjugate", "_coercive"):
             del self.__dict__[name]  # the closed form decides these, and it is only sought when needed
 
     @cached
@@ -56,8 +58,8 @@ class Sum(Expression):
 
         return closed_form(self.parts) if self._proxable else None
 
-    _exact = derived(lambda self: getattr(self._closed_form(), "_exact", False))  # type: ignore[assignment]
-    _separable = derived(lambda self: getattr(self._closed_form(), "_separable", False))  # type: ignore[assignment]
+    _prox_is_exact = derived(lambda self: getattr(self._closed_form(), "_prox_is_exact", False))  # type: ignore[assignment]
+    _is_separable = derived(lambda self: getattr(self._closed_form(), "_is_separable", False))  # type: ignore[assignment]
     _has_conjugate = derived(lambda self: getattr(self._closed_form(), "_has_conjugate", False))  # type: ignore[assignment]
     _coercive = derived(lambda self: getattr(self._closed_form(), "_coercive", False))  # type: ignore[assignment]
 
@@ -76,10 +78,10 @@ class Sum(Expression):
         return None if None in bounds else sum(filter(None, bounds))
 
     def _prox(self, x: Array, step: Any) -> Array:
-        return self._closed_form()._prox(x, step) if self._exact else nested_prox(self, x, step)
+        return self._closed_form()._prox(x, step) if self._prox_is_exact else nested_prox(self, x, step)
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
-        return self._closed_form()._kernel(shape, dtype, weight) if self._exact else None
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
+        return self._closed_form()._compiled_prox(shape, dtype, weight) if self._prox_is_exact else None
 
     def _conjugate_value(self, y: Array) -> float:
         return self._closed_form()._conjugate_value(y) if self._has_conjugate else super()._conjugate_value(y)
@@ -87,8 +89,8 @@ class Sum(Expression):
     def _dual_scale(self, y: Array) -> float:
         return self._closed_form()._dual_scale(y)
 
-    def _terms(self, shape: Shape) -> list[Term]:
-        return [term for part in self.parts for term in part._terms(shape)]
+    def _as_terms(self, shape: Shape) -> list[Term]:
+        return [term for part in self.parts for term in part._as_terms(shape)]
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))

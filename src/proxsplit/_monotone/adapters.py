@@ -30,7 +30,7 @@ class _FromFunction(ByName, Resolvent):
 
 
 class _Compiled(Resolvent):
-    _real = True
+    _real_only = True
 
     def __init__(self, pointer: LowLevelCallable) -> None:
         match = _SIGNATURE.fullmatch(re.sub(r"\bconst\b|\s", "", pointer.signature))
@@ -46,7 +46,7 @@ class _Compiled(Resolvent):
         capsule = tuple.__getitem__(self._pointer, 0)
         return empty_kernel(shape, self._precision).compiled(capsule, weight, repr(self))
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
         return self._bound(shape, weight) if dtype == self._precision else None
 
     def _resolve(self, x: Array, step: float) -> Array:

@@ -13,7 +13,11 @@ from .resolvent import Resolvent, broadcasts
 class _Related(Resolvent):
     def __init__(self, inner: Resolvent) -> None:
         self.inner = inner
-        self._shape, self._dtype, self._real = inner._shape, inner._dtype, inner._real
+        self._domain_shape, self._data_dtype, self._real_only = (
+            inner._domain_shape,
+            inner._data_dtype,
+            inner._real_only,
+        )
 
     def _accepts(self, shape: Shape) -> bool:
         return self.inner._accepts(shape)
@@ -29,8 +33,8 @@ class Scaled(_Related):
     def _resolve(self, x: Array, step: float) -> Array:
         return self.inner._resolve(x, self.factor * step)
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
-        return self.inner._kernel(shape, dtype, weight * self.factor)
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
+        return self.inner._compiled_prox(shape, dtype, weight * self.factor)
 
     def __repr__(self) -> str:
         return f"{show(self.factor)} * {bracket(self.inner, 1)}"
@@ -38,9 +42,9 @@ class Scaled(_Related):
 
 class Shifted(Resolvent):
     def __init__(self, inner: Resolvent, b: Any) -> None:
-        self.inner, self.offset = inner, own_array(b, "the shift", real=inner._real)
-        self._shape, self._dtype = shifted_domain(inner, self.offset)
-        self._real = inner._real
+        self.inner, self.offset = inner, own_array(b, "the shift", real=inner._real_only)
+        self._domain_shape, self._data_dtype = shifted_domain(inner, self.offset)
+        self._real_only = inner._real_only
 
     def _accepts(self, shape: Shape) -> bool:
         return broadcasts(self.offset.shape, shape) and self.inner._accepts(shape)
@@ -56,14 +60,16 @@ class Shifted(Resolvent):
 def shifted_domain(inner: Any, offset: Array) -> tuple[Shape | None, DType | None]:
     """The shape and the dtype of the arrays that `inner.shift(offset)` acts on."""
     if not offset.ndim:
-        return inner._shape, offset.dtype if offset.dtype.kind == "c" else inner._dtype
+        return inner._domain_shape, offset.dtype if offset.dtype.kind == "c" else inner._data_dtype
     dtype = (
-        offset.dtype if inner._dtype is None else max(offset.dtype, inner._dtype, key=lambda d: d.kind == "c")
+        offset.dtype
+        if inner._data_dtype is None
+        else max(offset.dtype, inner._data_dtype, key=lambda d: d.kind == "c")
     )
     if inner._accepts(offset.shape):
         return offset.shape, dtype
-    if inner._shape is not None and broadcasts(offset.shape, inner._shape):
-        return inner._shape, dtype
+    if inner._domain_shape is not None and broadcasts(offset.shape, inner._domain_shape):
+        return inner._domain_shape, dtype
     raise ValueError(f"a shift of shape {offset.shape} does not fit {inner!r}{inner._shape_note()}")
 
 

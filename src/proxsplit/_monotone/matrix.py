@@ -46,12 +46,12 @@ class MonotoneMatrix(Resolvent, MonotoneOperator):  # type: ignore[misc]
                 f"M must be square and offset as long as its side, but their shapes are {A.shape} "
                 f"and {self._offset.shape}"
             )
-        self._shape, self._dtype = A.in_shape, np.result_type(A._entries.dtype, self._offset)
+        self._domain_shape, self._data_dtype = A.in_shape, np.result_type(A._entries.dtype, self._offset)
         bound = A._norm_bound()
         depth, _ = eigenvalue_bounds(
             lambda x: bound * x - (A._apply(x) + A._adjoint(x)) / 2, A.in_shape, A._is_complex()
         )
-        if depth > bound * (1 + 1e3 * np.finfo(self._dtype).eps):
+        if depth > bound * (1 + 1e3 * np.finfo(self._data_dtype).eps):
             raise ValueError(
                 f"M is not monotone: (M + Mᴴ)/2 has an eigenvalue of {bound - depth:.3g} or less, "
                 "and may have no negative one"

@@ -19,29 +19,29 @@ if TYPE_CHECKING:
 class OnArrays(Immutable):
     """An object that acts on arrays, and what it knows about them."""
 
-    _shape: Shape | None = None  # their shape, or a shape that must broadcast to theirs
+    _domain_shape: Shape | None = None  # their shape, or a shape that must broadcast to theirs
     _broadcasts = False
-    _dtype: DType | None = None  # that of the data which it holds; weights and bounds do not count
-    _real = False  # whether it makes no sense for complex arrays
+    _data_dtype: DType | None = None  # that of the data which it holds; weights and bounds do not count
+    _real_only = False  # whether it makes no sense for complex arrays
 
     def _accepts(self, shape: Shape) -> bool:
-        if self._shape is None or not self._broadcasts:
-            return self._shape in (None, shape)
-        return broadcasts(self._shape, shape)
+        if self._domain_shape is None or not self._broadcasts:
+            return self._domain_shape in (None, shape)
+        return broadcasts(self._domain_shape, shape)
 
     def _argument(self, x: Any, name: str = "x") -> Array:
         """`x`, validated for a public call."""
         x = as_array(x, name)
         if not self._accepts(x.shape):
             raise ValueError(f"{name} has shape {x.shape}, which does not fit {self!r}{self._shape_note()}")
-        if self._real and x.dtype.kind == "c":
+        if self._real_only and x.dtype.kind == "c":
             raise TypeError(f"{name} is complex, but {self!r} is only defined for real arrays")
-        if not self._real and self._dtype is not None and self._dtype.kind == "c":
+        if not self._real_only and self._data_dtype is not None and self._data_dtype.kind == "c":
             return x.astype(np.result_type(x, np.complex64), copy=False)
         return x
 
     def _shape_note(self) -> str:
-        return "" if self._shape is None else f", made for shape {self._shape}"
+        return "" if self._domain_shape is None else f", made for shape {self._domain_shape}"
 
 
 def broadcasts(small: Shape, shape: Shape) -> bool:
@@ -77,7 +77,7 @@ class Resolvent(OnArrays, ABC):
         np.copyto(out, self._resolve(x, step))
         return out
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
         """The resolvent of weight * B on real arrays, in a form that runs without the GIL."""
         return None
 

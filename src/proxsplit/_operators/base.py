@@ -72,10 +72,10 @@ class LinearOperator(Immutable, ABC):
     @cached
     def norm(self) -> float:
         """The largest singular value."""
-        gram = self._gram() or self._cogram()
+        gram = self._diagonal_gram() or self._diagonal_cogram()
         if gram is not None:
             return gram.norm()
-        return math.sqrt(largest_eigenvalue(self._normal, self.in_shape, self._takes_complex()))
+        return math.sqrt(largest_eigenvalue(self._apply_normal, self.in_shape, self._takes_complex()))
 
     @overload
     def __matmul__(self, other: "LinearOperator") -> "LinearOperator": ...
@@ -145,29 +145,30 @@ class LinearOperator(Immutable, ABC):
     _eigenbasis: Basis | None = None  # where A itself is diagonal
     _analyses: Basis | None = None  # the orthonormal basis whose coefficients A computes
 
-    def _gram(self) -> Gram | None:
+    def _diagonal_gram(self) -> Gram | None:
         """AᴴA, if it is diagonal in a fast basis."""
         return None
 
-    def _cogram(self) -> Gram | None:
+    def _diagonal_cogram(self) -> Gram | None:
         """AAᴴ, likewise."""
-        return self._gram() if self._eigenbasis else None
+        return self._diagonal_gram() if self._eigenbasis else None
 
     def _nearest_gram(self, basis: Basis) -> Gram | None:
         """Something like AᴴA that is diagonal in the FFT or the DCT basis, to precondition with."""
-        gram = self._gram()
+        gram = self._diagonal_gram()
         return gram if gram and gram.basis in (basis, "any") else None
 
-    def _gain(self) -> float:
+    @cached
+    def _mean_gain(self) -> float:
         """The mean of the squared singular values, roughly."""
         probe = np.random.default_rng(0).standard_normal(self.in_shape, np.float32)
         return (norm(self._apply(probe)) / norm(probe)) ** 2
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         """The dense or sparse matrix on flattened arrays, if it is at hand."""
         return None
 
-    def _merge(self, right: "LinearOperator") -> "LinearOperator | None":
+    def _merged_with(self, right: "LinearOperator") -> "LinearOperator | None":
         """``self @ right`` as one simpler operator."""
         return None
 
@@ -177,25 +178,25 @@ class LinearOperator(Immutable, ABC):
         return self._apply(np.ones(self.in_shape)).dtype.kind == "c"
 
     def _takes_complex(self) -> bool:
-        return self._normal(np.ones(self.in_shape)).dtype.kind == "c"
+        return self._apply_normal(np.ones(self.in_shape)).dtype.kind == "c"
 
     def _norm_bound(self) -> float:
         """A number that is never below the norm, and seldom much above."""
-        gram = self._gram() or self._cogram()
+        gram = self._diagonal_gram() or self._diagonal_cogram()
         return self._norm_estimates()[1] if gram is None else self.norm()
 
     @cached
     def _norm_estimates(self) -> tuple[float, float]:
         """A lower and an upper bound, at a fraction of the cost of `norm`."""
-        low, high = eigenvalue_bounds(self._normal, self.in_shape, self._takes_complex())
+        low, high = eigenvalue_bounds(self._apply_normal, self.in_shape, self._takes_complex())
         return math.sqrt(low), math.sqrt(high)
 
-    def _normal(self, x: Array) -> Array:
+    def _apply_normal(self, x: Array) -> Array:
         return self._adjoint(self._apply(x))
 
     def _tightness(self) -> float | None:
         """The c > 0 with AᴴA = c I, if there is one."""
-        gram = self._gram()
+        gram = self._diagonal_gram()
         return float(gram.eigenvalues(False)) or None if gram and gram.basis == "any" else None
 
     def _cotightness(self) -> float | None:

@@ -76,16 +76,16 @@ class Block(LinearOperator):
         x.ravel()[self.blocks._span(self.index)] = y.ravel()
         return x
 
-    def _gram(self) -> Gram:
+    def _diagonal_gram(self) -> Gram:
         return Gram("identity", lambda half: self._adjoint(np.ones(self.out_shape)))
 
-    def _cogram(self) -> Gram:
+    def _diagonal_cogram(self) -> Gram:
         return Gram.multiple(1.0)
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         return scipy.sparse.eye_array(*self.shape, k=self.blocks._span(self.index).start, format="csr")
 
-    def _merge(self, right: LinearOperator) -> LinearOperator | None:
+    def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
         if isinstance(right, VStack) and same(right.out_blocks, self.blocks):
             return right.parts[self.index]
         if isinstance(right, BlockDiagonal) and same(right.out_blocks, self.blocks):
@@ -120,7 +120,7 @@ class _Blocked(LinearOperator):
         return getattr(first, side)
 
     def _assembled(self, dense: Any, sparse: Any) -> Any:
-        matrices = [part._matrix() for part in self.parts]
+        matrices = [part._explicit_matrix() for part in self.parts]
         if any(m is None for m in matrices):
             return None
         if dense and sum(m.size for m in matrices) > math.prod(self.shape) / 4:
@@ -161,10 +161,10 @@ class VStack(_Blocked):
         """The adjoint: the `HStack` of the adjoints."""
         return HStack([part.H for part in self.parts])
 
-    def _gram(self) -> Gram | None:
+    def _diagonal_gram(self) -> Gram | None:
         return joint_gram(self.parts)
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         return self._assembled(np.vstack, scipy.sparse.vstack)
 
 
@@ -194,10 +194,10 @@ class HStack(_Blocked):
         """The adjoint: the `VStack` of the adjoints."""
         return VStack([part.H for part in self.parts])
 
-    def _cogram(self) -> Gram | None:
-        return self.H._gram()
+    def _diagonal_cogram(self) -> Gram | None:
+        return self.H._diagonal_gram()
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         return self._assembled(np.hstack, scipy.sparse.hstack)
 
 
@@ -236,8 +236,8 @@ class BlockDiagonal(_Blocked):
     def _norm_bound(self) -> float:
         return max(part._norm_bound() for part in self.parts)
 
-    def _gram(self) -> Gram | None:
-        grams: list[Any] = [part._gram() for part in self.parts]
+    def _diagonal_gram(self) -> Gram | None:
+        grams: list[Any] = [part._diagonal_gram() for part in self.parts]
         if not all(gram and gram.basis in ("any", "identity") for gram in grams):
             return None
         if len(levels := {part._tightness() for part in self.parts}) == 1 and None not in levels:
@@ -247,8 +247,8 @@ class BlockDiagonal(_Blocked):
             "identity", lambda half: self.in_blocks._join(np.full(s, g.eigenvalues(half)) for g, s in pairs)
         )
 
-    def _cogram(self) -> Gram | None:
-        return self.H._gram()
+    def _diagonal_cogram(self) -> Gram | None:
+        return self.H._diagonal_gram()
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         return self._assembled(None, scipy.sparse.block_diag)

@@ -120,7 +120,7 @@ class Convolution(LinearOperator):
             matrices.append(scipy.sparse.csr_array(entries, shape=(m, n)))
         return matrices
 
-    def _gram(self) -> Gram | None:
+    def _diagonal_gram(self) -> Gram | None:
         return self._eigenbasis and self._nearest_gram(self._eigenbasis)
 
     def _nearest_gram(self, basis: Basis) -> Gram | None:
@@ -162,7 +162,7 @@ class Convolution(LinearOperator):
             return float(magnitudes.sum())
         return _edge_bound(magnitudes, self.in_shape, self._boundary)
 
-    def _merge(self, right: LinearOperator) -> LinearOperator | None:
+    def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
         if not (
             type(self) is type(right) is Convolution and self._eigenbasis == right._eigenbasis is not None
         ):
@@ -195,7 +195,7 @@ def _edge_bound(psf: Array, shape: Shape, boundary: str) -> float:
             places[3 * k : 5 * k] = 4 * k
     R, v, bound = Convolution(psf, small, boundary=boundary), np.ones(small), math.inf
     for _ in range(30):
-        image = R._normal(v)
+        image = R._apply_normal(v)
         bound = min(bound, (image / v).max())
         v = np.maximum(image / image.max(), 1e-6)[np.ix_(*flatten)]
     return math.sqrt(bound) * (1 + 1e-7)

@@ -64,7 +64,7 @@ def transfer(taps: Array, centre: Shape, lengths: Shape, half: bool) -> Array:
 
 
 def direct(taps: Array, maps: list[Array], x: Array) -> Array:
-    """Correlate x, read through each axis's sources. `taps` has length 1 along all but the last three axes."""
+    """Correlate x, read through each axis's sources. Only the last three axes may have several taps."""
     shape = [len(m) - k + 1 for m, k in zip(maps, taps.shape, strict=True)]
     out = np.empty(shape, x.dtype)
     if x.ndim > 3:

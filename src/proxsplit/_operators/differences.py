@@ -82,7 +82,7 @@ class Differences(LinearOperator):
         zero = x.dtype.type(0)
         return -np.diff(np.delete(x, -1, axis), axis=axis, prepend=zero, append=zero)
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         if self.shape[1] > _MATRIX_LIMIT:
             return None
 
@@ -104,7 +104,7 @@ class Differences(LinearOperator):
         values = 4 * np.sin(np.pi * np.arange(n) / (n if self._periodic else 2 * n)) ** 2
         return values.reshape([n if a == axis else 1 for a in range(len(self.in_shape))])
 
-    def _gram(self) -> Gram:
+    def _diagonal_gram(self) -> Gram:
         def eigenvalues(half: bool) -> Array:
             cut = half_spectrum if half and self._periodic else np.asarray
             return np.asarray(sum(cut(self._laplacian(axis)) for axis in self._axes)) ** self._order

@@ -34,10 +34,10 @@ class Identity(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return y
 
-    def _gram(self) -> Gram:
+    def _diagonal_gram(self) -> Gram:
         return Gram.multiple(1.0)
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         return scipy.sparse.eye_array(math.prod(self.in_shape), format="csr")
 
     def __repr__(self) -> str:
@@ -68,13 +68,13 @@ class Diagonal(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return self._entries_for(y).conj() * y
 
-    def _gram(self) -> Gram:
+    def _diagonal_gram(self) -> Gram:
         return Gram("identity", lambda half: np.square(np.abs(self._entries), dtype=float))
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         return scipy.sparse.diags_array(1.0 * self._entries.ravel(), format="csr")
 
-    def _merge(self, right: LinearOperator) -> LinearOperator | None:
+    def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
         if not (isinstance(right, Diagonal) and right._shipped and self._shipped):
             return None
         entries = self._entries * right._entries
@@ -164,7 +164,7 @@ class Matrix(LinearOperator):
     def _norm_estimates(self) -> tuple[float, float]:
         return (self.norm(), self.norm() * (1 + 1e-14)) if self._is_small() else super()._norm_estimates()
 
-    def _matrix(self) -> Any:
+    def _explicit_matrix(self) -> Any:
         return self._entries
 
     def _is_complex(self) -> bool:

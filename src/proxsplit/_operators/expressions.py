@@ -36,14 +36,14 @@ class Adjoint(LinearOperator):
     def _norm_bound(self) -> float:
         return self.inner._norm_bound()
 
-    def _gram(self) -> Gram | None:
-        return self.inner._cogram()
+    def _diagonal_gram(self) -> Gram | None:
+        return self.inner._diagonal_cogram()
 
-    def _cogram(self) -> Gram | None:
-        return self.inner._gram()
+    def _diagonal_cogram(self) -> Gram | None:
+        return self.inner._diagonal_gram()
 
-    def _matrix(self) -> Any:
-        matrix = self.inner._matrix()
+    def _explicit_matrix(self) -> Any:
+        matrix = self.inner._explicit_matrix()
         return None if matrix is None else matrix.T.conj() if self._is_complex() else matrix.T
 
     def _is_complex(self) -> bool:
@@ -80,15 +80,15 @@ class Scaled(LinearOperator):
     def _norm_bound(self) -> float:
         return abs(self.factor) * self.inner._norm_bound()
 
-    def _gram(self) -> Gram | None:
-        gram = self.inner._gram()
+    def _diagonal_gram(self) -> Gram | None:
+        gram = self.inner._diagonal_gram()
         return gram and gram.scaled(abs(self.factor) ** 2)
 
-    def _cogram(self) -> Gram | None:
-        return self.H._gram()
+    def _diagonal_cogram(self) -> Gram | None:
+        return self.H._diagonal_gram()
 
-    def _matrix(self) -> Any:
-        matrix = self.inner._matrix()
+    def _explicit_matrix(self) -> Any:
+        matrix = self.inner._explicit_matrix()
         return None if matrix is None else self.factor * matrix
 
     def _is_complex(self) -> bool:
@@ -107,7 +107,7 @@ class RealInput(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return np.ascontiguousarray(y.real)
 
-    def _gram(self) -> Gram:
+    def _diagonal_gram(self) -> Gram:
         return Gram.multiple(1.0)
 
     def __repr__(self) -> str:
@@ -117,7 +117,7 @@ class RealInput(LinearOperator):
 def _gram_through(outer: Gram, inner: LinearOperator) -> Gram | None:
     """The Gram map of A @ inner, from that of A."""
     if outer.basis in ("any", inner._eigenbasis):
-        return outer.joined(inner._gram(), operator.mul)
+        return outer.joined(inner._diagonal_gram(), operator.mul)
     if outer.basis == "identity" and inner._analyses:
         cut = half_spectrum if inner._analyses == "fft" else np.asarray
         return Gram(inner._analyses, lambda half: (cut if half else np.asarray)(outer.eigenvalues(False)))
@@ -168,22 +168,22 @@ class Product(LinearOperator):
             return super()._norm_bound()
         return math.prod(factor._norm_bound() for factor in self.factors)
 
-    def _gram(self) -> Gram | None:
-        gram = self.factors[0]._gram()
+    def _diagonal_gram(self) -> Gram | None:
+        gram = self.factors[0]._diagonal_gram()
         for factor in self.factors[1:]:
             gram = gram and _gram_through(gram, factor)
         return gram
 
-    def _cogram(self) -> Gram | None:
-        return self.H._gram()
+    def _diagonal_cogram(self) -> Gram | None:
+        return self.H._diagonal_gram()
 
     def _nearest_gram(self, basis: Basis) -> Gram | None:
         *rest, last = self.factors
         gram = last._nearest_gram(basis)
-        return gram and gram.scaled(math.prod(factor._gain() for factor in rest))
+        return gram and gram.scaled(math.prod(factor._mean_gain() for factor in rest))
 
-    def _matrix(self) -> Any:
-        matrices = [factor._matrix() for factor in self.factors]
+    def _explicit_matrix(self) -> Any:
+        matrices = [factor._explicit_matrix() for factor in self.factors]
         if any(m is None for m in matrices) or sum(not scipy.sparse.issparse(m) for m in matrices) > 1:
             return None  # a product of dense matrices can be far larger than they are
         return reduce(operator.matmul, matrices)
@@ -230,8 +230,8 @@ class Sum(LinearOperator):
     def H(self) -> LinearOperator:
         return Sum(*(part.H for part in self.parts))
 
-    def _matrix(self) -> Any:
-        matrices = [part._matrix() for part in self.parts]
+    def _explicit_matrix(self) -> Any:
+        matrices = [part._explicit_matrix() for part in self.parts]
         return None if any(m is None for m in matrices) else reduce(operator.add, matrices)
 
     def _is_complex(self) -> bool:

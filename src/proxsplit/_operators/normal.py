@@ -31,6 +31,7 @@ _SPARSE_WORK = 2e10  # operations in a sparse factorisation
 class NormalSystem(ABC):
     description: str
     exact = True
+    factors = False  # whether it holds the operators as explicit matrices
     expects_changes = True  # whether to keep what makes a solver for other weights quicker
 
     def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
@@ -50,7 +51,7 @@ def joint_gram(operators: Sequence[LinearOperator]) -> Gram | None:
     """Σ KᵢᴴKᵢ, if one basis diagonalises them all."""
     total: Gram | None = Gram.multiple(0.0)
     for K in operators:
-        total = total and total.joined(K._gram(), operator.add)
+        total = total and total.joined(K._diagonal_gram(), operator.add)
     return total
 
 
@@ -118,13 +119,14 @@ def _double(matrix: Any) -> Any:
 
 class _Dense(NormalSystem):
     description = "exact solves, by a Cholesky factorisation"
+    factors = True
     _grams: list[Any] | None = None
 
     def _assemble(self, K: LinearOperator) -> Any:
-        if (matrix := K._matrix()) is not None:
+        if (matrix := K._explicit_matrix()) is not None:
             return _double(matrix).conj().T @ _double(matrix)
         units = np.eye(self.size, dtype=np.result_type(self.dtype, float))
-        return np.array([K._normal(unit.reshape(self.shape)).ravel() for unit in units]).T
+        return np.array([K._apply_normal(unit.reshape(self.shape)).ravel() for unit in units]).T
 
     def _total(self, weights: Sequence[float]) -> Any:
         self._grams = self._grams or list(map(self._assemble, self.operators))
@@ -161,12 +163,15 @@ class _Wide(NormalSystem):
     """One wide dense matrix A beside multiples of the identity: only AAᴴ is factored (Woodbury)."""
 
     description = "exact solves, by a Cholesky factorisation on the short side of the matrix"
+    factors = True
     _outer: Array | None = None
 
     def solver(self, weights: Sequence[float]) -> Solver:
         pairs = list(zip(weights, self.operators, strict=True))
         shift = sum(weight * (K._tightness() or 0) for weight, K in pairs)
-        ((weight, A),) = [(weight, _double(K._matrix())) for weight, K in pairs if not K._tightness()]
+        ((weight, A),) = [
+            (weight, _double(K._explicit_matrix())) for weight, K in pairs if not K._tightness()
+        ]
         adjoint = A.conj().T
         if self._outer is None:
             self._outer = A @ adjoint
@@ -208,7 +213,7 @@ class _Iterative(NormalSystem):
 
         def apply(x: Array) -> Array:
             return reduce(
-                operator.add, (w * K._normal(x) for w, K in zip(weights, self.operators, strict=True))
+                operator.add, (w * K._apply_normal(x) for w, K in zip(weights, self.operators, strict=True))
             )
 
         def solve(r: Array, guess: Array | None) -> Array:
@@ -237,9 +242,11 @@ def _factors_cheaply(matrices: list[Any], size: int) -> bool:
 def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSystem:
     """The best solver for these operators. Nothing is factored until its `solver` is asked for."""
     if (gram := joint_gram(operators)) is not None:
-        return DiagonalSystem(operators, dtype, gram.basis, [g for K in operators if (g := K._gram())])
+        return DiagonalSystem(
+            operators, dtype, gram.basis, [g for K in operators if (g := K._diagonal_gram())]
+        )
     shape: Shape = operators[0].in_shape
-    size, matrices = math.prod(shape), [K._matrix() for K in operators]
+    size, matrices = math.prod(shape), [K._explicit_matrix() for K in operators]
     general = [m for K, m in zip(operators, matrices, strict=True) if not K._tightness()]
     if len(general) == 1 < len(operators) and isinstance(general[0], np.ndarray):
         rows = len(general[0])

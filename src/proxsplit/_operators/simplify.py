@@ -36,7 +36,7 @@ def _product(A: Product) -> tuple[complex, LinearOperator | None]:
         elif kept and (tightness := right._tightness()) and same(kept[-1], right.H):
             scale *= tightness
             kept.pop()
-        elif kept and (merged := kept[-1]._merge(right)):
+        elif kept and (merged := kept[-1]._merged_with(right)):
             kept.pop()
             waiting.append(merged)
         else:

@@ -15,10 +15,10 @@ class _Transform(LinearOperator):
         self._axes = as_axes(axes, len(self.in_shape))
         self._analyses = basis if len(self._axes) == len(self.in_shape) else None
 
-    def _gram(self) -> Gram:
+    def _diagonal_gram(self) -> Gram:
         return Gram.multiple(1.0)
 
-    def _cogram(self) -> Gram:
+    def _diagonal_cogram(self) -> Gram:
         return Gram.multiple(1.0)
 
     def __repr__(self) -> str:

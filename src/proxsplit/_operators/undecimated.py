@@ -96,10 +96,10 @@ class UndecimatedWavelet(LinearOperator):
             (x,) = bands
         return x
 
-    def _gram(self) -> Gram:
+    def _diagonal_gram(self) -> Gram:
         def eigenvalues(half: bool) -> Array:
             impulse = np.eye(1, self.shape[1]).reshape(self.in_shape)
-            return np.abs((scipy.fft.rfftn if half else scipy.fft.fftn)(self._normal(impulse)))
+            return np.abs((scipy.fft.rfftn if half else scipy.fft.fftn)(self._apply_normal(impulse)))
 
         return Gram.multiple(1.0) if self._orthogonal else Gram("fft", eigenvalues)
 

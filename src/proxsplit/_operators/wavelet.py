@@ -126,11 +126,11 @@ class Wavelet(LinearOperator):
         haar = np.array([[1, 1], [-1, 1]]) / math.sqrt(2)
         return self._filters.shape == (2, 2) and np.allclose(self._filters, haar, rtol=0, atol=1e-15)
 
-    def _gram(self) -> Gram | None:
+    def _diagonal_gram(self) -> Gram | None:
         return Gram.multiple(1.0) if self._orthogonal else None
 
-    def _cogram(self) -> Gram | None:
-        return self._gram() if self.in_shape == self.out_shape else None
+    def _diagonal_cogram(self) -> Gram | None:
+        return self._diagonal_gram() if self.in_shape == self.out_shape else None
 
     def _is_complex(self) -> bool:
         return False
@@ -149,7 +149,7 @@ class Crop(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return np.pad(y, [(0, n - m) for n, m in zip(self.in_shape, self.out_shape, strict=True)])
 
-    def _cogram(self) -> Gram:
+    def _diagonal_cogram(self) -> Gram:
         return Gram.multiple(1.0)
 
     def _is_complex(self) -> bool:

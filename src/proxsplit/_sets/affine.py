@@ -58,8 +58,8 @@ class Hyperplane(_Flat):
 
     def __init__(self, normal: Any, offset: float) -> None:
         self._normal, self._offset = own_array(normal, "normal"), within(offset, "offset")
-        self._shape, self._homogeneous = self._normal.shape, not self._offset
-        self._dtype = self._normal.dtype if self._normal.dtype.kind == "c" else None
+        self._domain_shape, self._homogeneous = self._normal.shape, not self._offset
+        self._data_dtype = self._normal.dtype if self._normal.dtype.kind == "c" else None
         if self._offset and not self._normal.any():
             raise ValueError("the hyperplane is empty: its normal is zero and its offset is not")
         normal = like(self._normal, np.empty(0))
@@ -96,10 +96,10 @@ class AffineSet(_Flat):
         self._operator = A = adapt(A, out_shape=b.shape)
         if b.shape != A.out_shape:
             raise ValueError(f"b has shape {b.shape}, but {A!r} gives shape {A.out_shape}")
-        self._shape, self._homogeneous = A.in_shape, not b.any()
-        self._dtype = np.result_type(b, np.complex64) if A._is_complex() else b.dtype
-        self._exact = A._cogram() is not None or A.shape[0] * A.shape[1] <= _DIRECT_LIMIT
-        target = b.astype(np.result_type(self._dtype, float))
+        self._domain_shape, self._homogeneous = A.in_shape, not b.any()
+        self._data_dtype = np.result_type(b, np.complex64) if A._is_complex() else b.dtype
+        self._prox_is_exact = A._diagonal_cogram() is not None or A.shape[0] * A.shape[1] <= _DIRECT_LIMIT
+        target = b.astype(np.result_type(self._data_dtype, float))
         self._foot = own_array(self._pseudoinverse(target.dtype)(target.copy()), "the solution of A x = b")
         miss = distance(A._apply(self._foot), target)
         if miss > max(1e-7, 100 * epsilon(b.dtype)) * norm(target):
@@ -113,7 +113,7 @@ class AffineSet(_Flat):
         """Orthonormal rows V that span those of A, and the matrix that takes A x to V x."""
         A = self._operator
         U, s, V = np.linalg.svd(tabulated(A), full_matrices=False)
-        given = A._matrix()
+        given = A._explicit_matrix()
         noise = max(max(A.shape) * epsilon(s.dtype), 0 if given is None else epsilon(given.dtype))
         rank = np.count_nonzero(s > noise * s[0])
         return V[:rank], (U[:, :rank] / s[:rank]).conj().T
@@ -122,10 +122,10 @@ class AffineSet(_Flat):
     def _pseudoinverse(self, dtype: DType) -> Callable[[Array], Array]:
         """It works in double precision, and may overwrite its argument."""
         A = self._operator
-        if A._cogram() is not None:
+        if A._diagonal_cogram() is not None:
             solve = normal_system([A.H], dtype).solver([1.0])
             return lambda r: A._adjoint(solve(r, None))
-        if self._exact:
+        if self._prox_is_exact:
             V, to_rows = self._decomposition()
             return lambda r: ((to_rows @ r.ravel()).conj() @ V).conj().reshape(A.in_shape)
         options = {"atol": 1e-14, "btol": 1e-14, "conlim": 1e14, "maxiter": 10 * min(A.shape)}
@@ -133,13 +133,17 @@ class AffineSet(_Flat):
 
     def _across(self, x: Array) -> Array:
         A, u = self._operator, x.astype(np.result_type(x, float))
-        if self._exact and A._cogram() is None:
+        if self._prox_is_exact and A._diagonal_cogram() is None:
             V, _ = self._decomposition()
             return like(((V @ u.ravel()).conj() @ V).conj().reshape(x.shape), x)
         return like(self._pseudoinverse(u.dtype)(A._apply(u)), x)
 
-    def _terms(self, shape: Shape) -> list[Term]:
-        return super()._terms(shape) if self._exact else (Point(self._data) @ self._operator)._terms(shape)
+    def _as_terms(self, shape: Shape) -> list[Term]:
+        return (
+            super()._as_terms(shape)
+            if self._prox_is_exact
+            else (Point(self._data) @ self._operator)._as_terms(shape)
+        )
 
     def __repr__(self) -> str:
         return f"AffineSet({self._operator!r}, {show(self._data)})"

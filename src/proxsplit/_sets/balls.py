@@ -42,14 +42,14 @@ class Ball(_CompiledBall):
         center = own_array(center, "center")
         self._center = center if center.any() else None
         if center.ndim or center.dtype.kind == "c":
-            self._shape, self._dtype = center.shape or None, center.dtype
+            self._domain_shape, self._data_dtype = center.shape or None, center.dtype
 
     def _resolve_into(self, out: Array, x: Array, step: float) -> Array:
         center = None if self._center is None else flat(spread(self._center, x.shape, x.dtype))
         _kernels.project_ball(flat(out), flat(x), center, self._radius)
         return out
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
         return empty_kernel(shape, dtype).ball(self._radius, spread(self._center, shape, dtype))
 
     def _conjugate_value(self, y: Array) -> float:
@@ -80,7 +80,7 @@ class L1Ball(_CompiledBall):
     def _contains(self, x: Array, tol: float) -> bool:
         return total_magnitude(x) <= self._radius * (1 + tol)
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
         return empty_kernel(shape, dtype).l1_ball(self._radius)
 
     def _conjugate_value(self, y: Array) -> float:

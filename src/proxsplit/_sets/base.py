@@ -28,7 +28,7 @@ class Projector(ProxableFunction):
     (True, inf)
     """
 
-    _indicator = True
+    _is_indicator = True
 
     @abstractmethod
     def _project(self, x: Array) -> Array: ...

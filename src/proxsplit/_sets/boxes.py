@@ -27,7 +27,7 @@ class Box(Projector):
     array([0., 2.])
     """
 
-    _real = _separable = _broadcasts = _has_conjugate = _writes_in_place = True
+    _real_only = _is_separable = _broadcasts = _has_conjugate = _writes_in_place = True
 
     def __init__(self, lower: Any, upper: Any) -> None:
         self._lower = lower = own_array(
@@ -37,7 +37,7 @@ class Box(Projector):
             math.inf if upper is None else upper, "upper", real=True, infinite=True
         )
         try:
-            self._shape = np.broadcast_shapes(lower.shape, upper.shape) or None
+            self._domain_shape = np.broadcast_shapes(lower.shape, upper.shape) or None
         except ValueError:
             raise ValueError(
                 f"lower has shape {lower.shape}, which does not fit upper's {upper.shape}"
@@ -58,7 +58,7 @@ class Box(Projector):
     def _contains(self, x: Array, tol: float) -> bool:
         return bool(np.abs(x - self._project(x)).max() <= tol * np.abs(x).max())
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
         return empty_kernel(shape, dtype).box(
             spread(self._lower, shape, dtype), spread(self._upper, shape, dtype)
         )
@@ -117,12 +117,12 @@ class Point(Projector):
     array([1., 2.])
     """
 
-    _separable = _broadcasts = _has_conjugate = _coercive = True
+    _is_separable = _broadcasts = _has_conjugate = _coercive = True
 
     def __init__(self, b: Any) -> None:
         self._point = own_array(b, "b")
         if self._point.ndim or self._point.dtype.kind == "c":
-            self._shape, self._dtype = self._point.shape or None, self._point.dtype
+            self._domain_shape, self._data_dtype = self._point.shape or None, self._point.dtype
 
     def _project(self, x: Array) -> Array:
         return np.full_like(x, self._point)

@@ -28,7 +28,7 @@ class SecondOrderCone(_Cone):
     array([5., 3., 4.])
     """
 
-    _real = True
+    _real_only = True
 
     def _accepts(self, shape: Shape) -> bool:
         return bool(shape)

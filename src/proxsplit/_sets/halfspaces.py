@@ -26,7 +26,7 @@ class HalfSpace(Projector):
 
     def __init__(self, normal: Any, offset: float) -> None:
         self._normal, self._offset = own_array(normal, "normal"), within(offset, "offset")
-        self._shape, self._dtype = (
+        self._domain_shape, self._data_dtype = (
             self._normal.shape,
             self._normal.dtype if self._normal.dtype.kind == "c" else None,
         )
@@ -47,7 +47,7 @@ class HalfSpace(Projector):
         _kernels.project_half_space(flat(out), flat(x), *self._plane(x.dtype))
         return out
 
-    def _kernel(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
+    def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox:
         return empty_kernel(shape, dtype).half_space(*self._plane(dtype))
 
     def _multiple(self, y: Array) -> float:

@@ -29,7 +29,7 @@ class Intersection(Projector):
     array([3., 4.])
     """
 
-    _exact = False
+    _prox_is_exact = False
 
     def __init__(self, *sets: Any) -> None:
         if not sets:
@@ -38,7 +38,11 @@ class Intersection(Projector):
             (C._sets if isinstance(C, Intersection) else (as_set(C),) for C in sets), ()
         )
         self._sum = total = Sum(*self._sets)
-        self._shape, self._dtype, self._real = total._shape, total._dtype, total._real
+        self._domain_shape, self._data_dtype, self._real_only = (
+            total._domain_shape,
+            total._data_dtype,
+            total._real_only,
+        )
         self._homogeneous = total._homogeneous
 
     def _accepts(self, shape: Shape) -> bool:
@@ -52,7 +56,7 @@ class Intersection(Projector):
         return max((x - C._prox(x, 1.0) for C in self._sets), key=norm)
 
     def _project(self, x: Array) -> Array:
-        if self._sum._exact:
+        if self._sum._prox_is_exact:
             return self._sum._prox(x, 1.0)
         u = self._nearest(x.astype(np.result_type(x, float)))
         if norm(u) < norm(x) / 100:  # the error was small beside x, but need not be beside u
@@ -96,8 +100,8 @@ class Intersection(Projector):
                 raise ValueError(f"{self!r} is empty: its sets stay about {path / 2:.3g} apart")
         return x
 
-    def _terms(self, shape: Shape) -> list[Term]:
-        return self._sum._terms(shape)
+    def _as_terms(self, shape: Shape) -> list[Term]:
+        return self._sum._as_terms(shape)
 
     def __repr__(self) -> str:
         return f"Intersection({', '.join(map(repr, self._sets))})"

@@ -32,7 +32,7 @@ class Cut:
         _kernels.project_half_space(flat(out), flat(u), flat(self.normal), self.offset, self.squared_length)
         return out
 
-    def _kernel(self, shape: Any, dtype: Any) -> _kernels.Prox:
+    def _compiled_prox(self, shape: Any, dtype: Any) -> _kernels.Prox:
         return empty_kernel(shape, dtype).half_space(self.normal.ravel(), self.offset, self.squared_length)
 
 
@@ -56,7 +56,7 @@ class LevelSet(Projector):
     array([ 1.5, -0.5,  0. ])
     """
 
-    _exact = False
+    _prox_is_exact = False
 
     def __init__(self, value: Callable[[Array], Any], subgradient: Callable[[Array], Any]) -> None:
         check_callable(value, "value")

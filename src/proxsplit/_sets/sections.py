@@ -17,7 +17,7 @@ class BoxSection(Projector):
     The projection is clip(x − t normal), and ⟨normal, ·⟩ of that is piecewise linear and falling in t.
     """
 
-    _real = True
+    _real_only = True
 
     def __init__(self, box: Box, normal: Array, offset: float, solid: bool) -> None:
         self._box, self._normal, self._offset, self._solid = box, normal, offset, solid

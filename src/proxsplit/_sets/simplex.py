@@ -20,7 +20,7 @@ class Simplex(Projector):
     array([0.75, 0.25, 0.  ])
     """
 
-    _real = _has_conjugate = _coercive = True
+    _real_only = _has_conjugate = _coercive = True
 
     def __init__(self, total: float = 1) -> None:
         self._total = non_negative(total, "total")

@@ -25,7 +25,7 @@ def _value(term: Term, x: Array, y: Array, slack: float) -> float:
         inside = f._project_domain(y)
         miss, size = distance(y, inside), max(norm(y), norm(inside))
         if miss <= slack * size or (term.operator and miss <= slack * term.operator._norm_bound() * norm(x)):
-            return 0.0 if f._indicator else f._value(inside)
+            return 0.0 if f._is_indicator else f._value(inside)
     return value
 
 
@@ -72,7 +72,7 @@ class Certificate:
     def evaluate(
         self, x: Array, source: Array, duals: list[Array], slack: float
     ) -> tuple[float, float | None]:
-        """The objective and the gap, which includes an allowance for rounding. Gradients come from `source`."""
+        """The objective and the gap, with an allowance for rounding. Gradients come from `source`."""
         parts = [
             (_function(piece), piece.operator, y) for (_, piece), y in zip(self.duals, duals, strict=True)
         ]

@@ -23,7 +23,7 @@ _ADVICE = {
     "max_iter": "ran out of iterations; raise max_iter or tol, and check that the problem has a solution",
     "stalled": "stopped improving; the problem probably has no solution",
     "infeasible": "settled where the objective is infinite; the constraints probably have no common point",
-    "diverged": "diverged; use a smaller step or leave it out, and check that the problem is convex and bounded",
+    "diverged": "diverged; use a smaller step or none, and check that the problem is convex and bounded",
 }
 
 
@@ -226,7 +226,7 @@ def explain(problem: Solvable, method: Method | None = None, *, x0: Any = None) 
     --------
     >>> R, W = ps.Convolution(np.ones((3, 3)) / 9, (8, 8), boundary="zero"), ps.Wavelet((8, 8))
     >>> print(ps.explain(ps.LeastSquares(R @ W.H, np.ones((8, 8))) + 0.1 * ps.L1Norm()))  # doctest: +ELLIPSIS
-    problem  minimise  SquaredNorm().shift(<8x8 float64>) @ Convolution(<3x3 float64>, (8, 8), boundary='zero')
+    problem  minimise  SquaredNorm().shift(<8x8 float64>) @ Convolution(<3x3 float64>, (8, 8), ...)
                      + 0.1 * L1Norm() @ Wavelet((8, 8), 'haar', levels=3)
     ...
     kernels  fused deblurring: extrapolation, blur, Haar, threshold and inverse Haar in one pass

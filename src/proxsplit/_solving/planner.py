@@ -37,14 +37,16 @@ from .rewriting import in_image_domain
 def _has_level_sets(model: Model) -> bool:
     problem = model.problem
     sets = (*problem._inner, *(Q for _, Q in problem._outer)) if isinstance(problem, SplitProblem) else ()
-    return bool(sets) and all(C._indicator for C in sets) and any(isinstance(C, LevelSet) for C in sets)
+    return bool(sets) and all(C._is_indicator for C in sets) and any(isinstance(C, LevelSet) for C in sets)
 
 
 def _one_prox(model: Model) -> bool:
     """Whether the terms that are not smooth have, together, a prox in closed form."""
     pieces = merged(list(map(absorbed, model.rough)))
     return not pieces or (
-        len(pieces) == 1 and pieces[0].operator is None and total([t.whole for t in model.rough])._exact
+        len(pieces) == 1
+        and pieces[0].operator is None
+        and total([t.whole for t in model.rough])._prox_is_exact
     )
 
 
@@ -83,7 +85,7 @@ def _solves_in_a_basis(model: Model) -> bool:
     """Whether the smooth terms are least squares that ADMM inverts with a fast transform."""
     model = in_image_domain(model)
     curved = [term for term in model.smooth if term.operator is not None and not term.operator._tightness()]
-    squares = bool(curved) and all(term.outer._curvature() is not None for term in curved)
+    squares = bool(curved) and all(term.outer._isotropic_curvature() is not None for term in curved)
     return squares and _all_proxable(model) and diagonal_pieces(model.terms) is not None
 
 
@@ -91,7 +93,7 @@ def _factors_pay(model: Model) -> bool:
     """Whether an exact solve is cheap, or its indifference to scaling is needed."""
     if not (model.smooth and _all_proxable(model) and admm_system(model, *admm_pieces(model)).exact):
         return False
-    small = math.prod(model.shape) <= 500 and all(term.atom._quadratic for term in model.smooth)
+    small = math.prod(model.shape) <= 500 and all(term.atom._is_quadratic for term in model.smooth)
     return small or column_spread(model.smooth) > 30
 
 
@@ -139,7 +141,9 @@ _RULES = (
         DouglasRachford(),
         "there are two resolvents and nothing else",
     ),
-    Rule(lambda m: all(t.atom._quadratic for t in m.terms), CG(precondition=True), "every term is quadratic"),
+    Rule(
+        lambda m: all(t.atom._is_quadratic for t in m.terms), CG(precondition=True), "every term is quadratic"
+    ),
     Rule(_is_lasso, WorkingSet(), "this is a LASSO with an explicit matrix, so few columns matter"),
     Rule(_is_large_denoising, DualFISTA(), "this is denoising, whose dual takes one fused pass a step"),
     Rule(_solves_in_a_basis, ADMM(), "the least-squares terms are inverted exactly by a fast transform"),
@@ -165,6 +169,6 @@ def choose(model: Model) -> tuple[Method, str]:
             return rule.method, rule.reason
     term = next(term for term in model.rough if not term.atom._proxable)
     raise Unsuitable(
-        f"no method applies: {term!r} has neither a gradient nor a prox. Give it one, with smooth(value, gradient) "
-        "or proxable(value, prox)"
+        f"no method applies: {term!r} has neither a gradient nor a prox. Give it one, "
+        "with smooth(value, gradient) or proxable(value, prox)"
     )

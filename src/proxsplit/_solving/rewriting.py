@@ -37,7 +37,7 @@ def normal_form(problem: Any, x0: Any) -> tuple[Model, Array]:
         )
     start = None if x0 is None else as_array(x0, "x0")
     shape = _shape(problem, start)
-    terms = [term for function in _functions(problem) for term in function._terms(shape)]
+    terms = [term for function in _functions(problem) for term in function._as_terms(shape)]
     dtype = _dtype(
         problem, terms, None if start is None or np.asarray(x0).dtype.kind in "biu" else start.dtype
     )
@@ -57,9 +57,9 @@ def _functions(problem: Any) -> list[Function]:
 
 def _shape(problem: OnArrays, start: Array | None) -> Shape:
     if start is None:
-        if problem._shape is None:
+        if problem._domain_shape is None:
             raise ValueError(f"nothing in {problem!r} tells the shape of the unknown; pass x0")
-        return problem._shape
+        return problem._domain_shape
     if not start.ndim:
         raise ValueError("x0 must be an array in the shape of the unknown; for one number, use [x0]")
     if not problem._accepts(start.shape):
@@ -68,12 +68,12 @@ def _shape(problem: OnArrays, start: Array | None) -> Shape:
 
 
 def _dtype(problem: OnArrays, terms: list[Term], start: DType | None) -> DType:
-    """The precision is that of x0, or else of the data, or else of the matrices. The problem says if it is complex."""
+    """In the precision of x0, or else of the data, or else of the matrices; complex if anything is."""
     operators = [factor for term in terms if term.operator for factor in factors_of(term.operator)]
     matrices = [A._entries.dtype for A in operators if isinstance(A, Matrix)]
-    known = [dtype for dtype in (start, problem._dtype) if dtype is not None]
+    known = [dtype for dtype in (start, problem._data_dtype) if dtype is not None]
     precision = real_dtype(known[0] if known else np.result_type(*matrices or [float]))
-    if problem._real:
+    if problem._real_only:
         if start is not None and start.kind == "c":
             raise TypeError(f"x0 is complex, but {problem!r} is only defined for real arrays")
         return precision
@@ -82,7 +82,7 @@ def _dtype(problem: OnArrays, terms: list[Term], start: DType | None) -> DType:
 
 
 def _vanishes(term: Term) -> bool:
-    finite = isinstance(term.atom, Norm) or (term.atom._smooth and term.atom.lipschitz is not None)
+    finite = isinstance(term.atom, Norm) or (term.atom._is_smooth and term.atom.lipschitz is not None)
     return (finite and not term.weight) or (type(term.atom) is Reals and term.offset is None)
 
 
@@ -104,7 +104,7 @@ def _folded(term: Term, shape: Shape, dtype: DType) -> Term:
         K = product_of([scale * first, *rest])
     if offset is not None:
         offset = like(np.asarray(offset), np.empty(0, dtype))
-    data = offset.dtype if offset is not None and offset.dtype.kind == "c" else term.atom._dtype
+    data = offset.dtype if offset is not None and offset.dtype.kind == "c" else term.atom._data_dtype
     return replace(term, weight=weight, operator=on_reals(K, shape, data, dtype), offset=offset)
 
 

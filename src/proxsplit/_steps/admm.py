@@ -7,26 +7,19 @@ import numpy as np
 
 from .._functions.quadratic import SquaredNorm
 from .._functions.terms import Term
-from .._operators import LinearOperator
-from .._operators.differences import Differences
 from .._operators.elementary import Diagonal, Identity
 from .._operators.normal import DiagonalSystem, NormalSystem, normal_system
 from .._vectors import Array, distance, flat, norm
 from .anderson import Anderson
 from .backward import Backward, backward_of
+from .balance import natural_penalties
 from .blocks import Block, MaskedFit, Motion, block_of
 from .frame import FramedFit
-from .gauge import Gauge, quotient
 from .model import Map, Model, Unsuitable, image_dtype, require_terms
 from .pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
+from .split_gauge import SplitGauge
 
 _MEMORY = 15
-_SOLVE_ERROR = 1e-13  # what a factorisation leaves of its right-hand side
-_TRUST = 100.0  # the factor by which a rough estimate of the penalties may be off
-
-
-def _gain(K: LinearOperator | None) -> float:
-    return 1.0 if K is None else K._gain() or 1.0
 
 
 def _plain_cut(term: Term) -> Piece:
@@ -42,26 +35,6 @@ def _rescaled(piece: Piece, scales: Array, shape: tuple[int, ...]) -> Piece:
     return Piece([term.after(inverse) for term in piece.terms], K, piece.origins)
 
 
-def _slope_per_length(model: Model) -> float:
-    """Roughly, the objective's slope over the distance that x must go: the unit of a penalty."""
-    curvature = slope = length = fallback = 0.0
-    for term in model.terms:
-        gain, root = math.sqrt(_gain(term.operator)), math.sqrt(math.prod(term.shape))
-        origin = np.zeros(term.shape, image_dtype(term.operator, model.dtype))
-        if term.atom._quadratic:
-            curvature += (term.outer.lipschitz or 0.0) * gain**2
-            slope += gain * norm(term.outer._gradient(origin))
-        elif not term.atom._indicator:
-            slope += gain * term.weight * root
-        if term.offset is not None:
-            length = max(length, norm(origin + term.offset) / gain)
-        elif term.atom._indicator and term.atom._exact:
-            length = max(length, norm(term.outer._project_domain(origin)) / gain)
-        if term.operator is not None:
-            fallback = max(fallback, root / gain)
-    return curvature or slope / (length or fallback or math.sqrt(math.prod(model.shape))) or 1.0
-
-
 def admm_pieces(model: Model) -> tuple[list[Piece], list[Piece]]:
     """The quadratic pieces, which the linear solve takes in, and those that get a split."""
     pieces = diagonal_pieces(model.terms) or list(map(_plain_cut, model.terms))
@@ -71,7 +44,7 @@ def admm_pieces(model: Model) -> tuple[list[Piece], list[Piece]]:
 
 
 def admm_system(model: Model, kept: list[Piece], splits: list[Piece]) -> NormalSystem:
-    curved = [piece for piece in kept if piece.terms[0].whole._curvature()]
+    curved = [piece for piece in kept if piece.terms[0].whole._isotropic_curvature()]
     return normal_system(
         [piece.operator or Identity(model.shape) for piece in (*curved, *splits)], model.dtype
     )
@@ -98,13 +71,13 @@ class SplittingMap(Map):
             if piece.operator is None and any(term.atom.lipschitz is None for term in piece.terms)
         ]
         self._answer = min(
-            direct, key=lambda k: not any(t.atom._indicator for t in splits[k].terms), default=None
+            direct, key=lambda k: not any(t.atom._is_indicator for t in splits[k].terms), default=None
         )
 
         self._pieces = splits
         self._scales: list[Array | None] = [None] * len(splits)
         self._system = admm_system(model, self._kept, splits)
-        if "factor" in self._system.description:
+        if self._system.factors:
             self._scales = row_scales([*splits, *self._kept], math.prod(model.shape))[: len(splits)]
             splits = [
                 p if e is None else _rescaled(p, e, model.shape)
@@ -123,44 +96,35 @@ class SplittingMap(Map):
                 self._blocks[k] = self._framed or block
         self._kernels = [f"x: {self._first or self._system.description}"]
         self._kernels += [f"split {k}: {block.description}" for k, block in enumerate(self._blocks, 1)]
-        self._gauge, self.count = Gauge(x0), len(splits)
-        self._cancels = any(isinstance(piece.operator, Differences) for piece in splits)
-        self._has_moved, self._peak_move, self._peak_sizes = False, 0.0, [0.0] * len(splits)
-        self._gains = np.array([_gain(piece.operator) for piece in splits])
-        self._sloped = np.array([not all(t.atom._indicator for t in piece.terms) for piece in splits])
-        self._peak_slopes = np.zeros(len(splits))
+        self._gauge, self.count = SplitGauge(x0, splits), len(splits)
 
     def _prox_for_x(self, splits: list[Piece]) -> Backward | None:
         """With no operator and no quadratic left, one function needs no split: x comes from its prox."""
         if self._kept or len(splits) < 2 or any(piece.operator is not None for piece in splits):
             return None
         first = min(
-            splits, key=lambda piece: (not piece.terms[0].atom._smooth, piece.terms[0].atom._indicator)
+            splits, key=lambda piece: (not piece.terms[0].atom._is_smooth, piece.terms[0].atom._is_indicator)
         )
         splits[:] = [piece for piece in splits if piece is not first]
         return backward_of(first.terms, self._model.shape, self._model.dtype)
 
     def natural_penalties(self) -> list[float]:
-        """Penalties that weigh each split as much as the quadratic."""
-        pairs = [(piece.terms[0].whole._curvature(), piece.operator) for piece in self._kept]
-        curvature = sum(weight * _gain(K) for weight, K in pairs if weight)
-        if not curvature:
-            estimate = _slope_per_length(self._model)
-            curvature = min(max(1.0, estimate / _TRUST), estimate * _TRUST)
-        return [curvature / _gain(block.operator) for block in self._blocks]
+        """Penalties to begin with, from the scales of the problem."""
+        return natural_penalties(self._model, self._kept, [block.piece for block in self._blocks])
 
     def start(self, x: Array, penalties: Sequence[float]) -> None:
         """Put each z at the prox of its K x."""
         self._constant: Array | None = None
         self._curvatures: list[float] = []
         for (term,), K, _ in self._kept:
-            self._curvatures += filter(None, [term.whole._curvature()])
+            self._curvatures += filter(None, [term.whole._isotropic_curvature()])
             if term.offset is not None or type(term.atom) is not SquaredNorm:
                 origin = np.zeros(self._model.shape if K is None else K.out_shape, image_dtype(K, x.dtype))
                 pull = -term.whole._gradient(origin)
                 pull = pull if K is None else K._adjoint(pull)
                 self._constant = pull if self._constant is None else self._constant + pull
-        self._pull = 0.0 if self._constant is None else norm(self._constant)
+        if self._constant is not None:
+            self._gauge.pull, self._gauge.solves = norm(self._constant), True
         self._prepare_solve(penalties)  # first, while its work space adds to nothing
         for block, penalty in zip(self._blocks, penalties, strict=True):
             block.penalty = penalty
@@ -183,8 +147,8 @@ class SplittingMap(Map):
         if self._first is not None:
             weight = sum(self._penalties)
             x = self._first.resolve(centre := self._totals.pop() / weight, 1 / weight)
-            if not self._first.function._indicator:
-                self._pull = max(self._pull, weight * distance(centre, x))
+            if not self._first.function._is_indicator:
+                self._gauge.pull = max(self._gauge.pull, weight * distance(centre, x))
             return x
         if self._framed is not None:
             return self._framed.minimize(self._totals, self._inverse, relaxation)
@@ -214,47 +178,14 @@ class SplittingMap(Map):
 
     def measure(self, x: Array, motions: Sequence[Motion]) -> float:
         """The worst of the splits' relative primal residuals and their joint dual one."""
-        gauge, weight = self._gauge, sum(self._used)
-        unmet, move, size, dual = np.sqrt(np.dot(self._used, motions) / weight).tolist()
-        if not size + dual < gauge.largest:
-            return math.nan
-        extent = norm(x)
-        noise = 4 * gauge.rounding * math.hypot(size, dual, extent if self._cancels else 0.0)
-        self._peak_move = max(self._peak_move, move * weight)
-        self._has_moved |= move > 100 * noise
-        slope = self._slope(motions) or math.inf
-        # What the gaps have just added to u is no slope, and is taken back by the next steps.
-        scale = max(dual - unmet, 0.0) + min(gauge.share * min(self._peak_move / weight, size), slope)
-        # Rounding excuses a move, unless the point has run so far off that it would excuse any.
-        lost = self._has_moved and 0 < scale < 30 * noise
-        # With no split active, the rounding of the quadratic's gradient moves x along any null space.
-        if not dual and self._constant is not None and self._pull:
-            error = (4 * gauge.rounding + _SOLVE_ERROR) * self._pull
-            noise += error / math.sqrt(weight * np.dot(self._used, self._gains))
-        worst = 1.0 if lost else quotient(max(move - noise, 0.0), scale)
-        for k, motion in enumerate(motions):
-            gap, length = math.sqrt(motion.gap), math.sqrt(motion.primal)
-            self._peak_sizes[k] = peak = max(self._peak_sizes[k], gap, length)
-            # A far start or a long first step must not hide a gap that is large beside the answer.
-            floor = gauge.share * min(peak, math.sqrt(self._gains[k]) * extent + gauge.share**2 * peak)
-            scale = max(length, floor)
-            scale = min(scale, max(10 * self._misfit(k), gauge.share * scale))
-            worst = max(worst, quotient(max(gap - noise, 0.0), max(scale, gap)))
-        return worst
+        return self._gauge(x, np.array(self._used), motions, list(map(self._misfit, range(self.count))))
 
     def _misfit(self, index: int) -> float:
-        """How far a loss's z is from its data. A large offset that both share makes no gap small."""
+        """How far a loss's z is from its data."""
         z, (term, *others), scales = self._blocks[index].point, self._pieces[index].terms, self._scales[index]
-        if z is None or others or term.offset is None or term.operator or term.atom._indicator:
+        if z is None or others or term.offset is None or term.operator or term.atom._is_indicator:
             return math.inf
         return norm(z - (term.offset if scales is None else term.offset * scales.reshape(z.shape)))
-
-    def _slope(self, motions: Sequence[Motion]) -> float:
-        """The largest slope of the objective so far, as a move: beside that, a crawl is not convergence."""
-        used = np.array(self._used)
-        slopes = self._sloped * used**2 * [motion.dual for motion in motions]
-        self._peak_slopes = np.maximum(self._peak_slopes, slopes)
-        return math.sqrt((self._peak_slopes @ (1 / used) + self._pull**2 / (used @ self._gains)) / used.sum())
 
     def solution(self, x: Array) -> Array:
         """The z of a split of x itself, which meets that term's constraint exactly; else x."""

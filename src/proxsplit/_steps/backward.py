@@ -44,7 +44,7 @@ class Backward:
             return None
         if self.function is None:
             return empty_kernel(self.shape, self.dtype)
-        return self.function._kernel(self.shape, self.dtype)
+        return self.function._compiled_prox(self.shape, self.dtype)
 
     @cached_property
     def kernel(self) -> _kernels.Prox:
@@ -69,7 +69,7 @@ class _Nested(Backward):
 
     def project(self, x: Array) -> Array:
         for part in getattr(self.function, "parts", [self.function]):
-            if part._indicator and part._exact:
+            if part._is_indicator and part._prox_is_exact:
                 x = part._project_domain(x)
         return x
 
@@ -123,6 +123,6 @@ def backward_of(terms: Sequence[Term], shape: Shape, dtype: DType) -> Backward:
     if len(terms) == 1 and (fused := HaarShrink.recognise(terms[0], dtype)):
         return fused
     function = total([term.whole for term in terms])
-    if function is None or function._exact or (len(terms) == 1 and terms[0].operator is None):
+    if function is None or function._prox_is_exact or (len(terms) == 1 and terms[0].operator is None):
         return Backward(function, shape, dtype)
     return _Nested(terms, function, shape, dtype)

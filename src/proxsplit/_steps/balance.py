@@ -1,4 +1,4 @@
-"""The adaptation of ADMM's penalties, and of the ratio of a primal-dual method's steps."""
+"""The choice and adaptation of ADMM's penalties, and of the ratio of a primal-dual method's steps."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,46 @@ import numpy as np
 
 from .._vectors import Array, DType, distance, epsilon, norm, ratio
 from .blocks import Motion
+from .model import Model, image_dtype
+from .pieces import Piece, gain
 from .saddle import Iterate, SaddleMap
 
 _GROWTH = 1.3  # of the time between two changes; they grow rare, so the method converges
 _BIAS = 2.5  # penalties somewhat above the level point are quicker
+_TRUST = 100.0  # the factor by which a rough estimate of the penalties may be off
 _LARGEST_CHANGE = 30.0
 _SMALLEST_CHANGE = 1.5  # that is worth a new factorisation
 _WIDEST_SPREAD = 1e4  # of one split's penalty from the others', in their natural units
+
+
+def _slope_per_length(model: Model) -> float:
+    """Roughly, the objective's slope over the distance that x must go: the unit of a penalty."""
+    curvature = slope = length = fallback = 0.0
+    for term in model.terms:
+        size, root = math.sqrt(gain(term.operator)), math.sqrt(math.prod(term.shape))
+        origin = np.zeros(term.shape, image_dtype(term.operator, model.dtype))
+        if term.atom._is_quadratic:
+            curvature += (term.outer.lipschitz or 0.0) * size**2
+            slope += size * norm(term.outer._gradient(origin))
+        elif not term.atom._is_indicator:
+            slope += size * term.weight * root
+        if term.offset is not None:
+            length = max(length, norm(origin + term.offset) / size)
+        elif term.atom._is_indicator and term.atom._prox_is_exact:
+            length = max(length, norm(term.outer._project_domain(origin)) / size)
+        if term.operator is not None:
+            fallback = max(fallback, root / size)
+    return curvature or slope / (length or fallback or math.sqrt(math.prod(model.shape))) or 1.0
+
+
+def natural_penalties(model: Model, kept: Sequence[Piece], splits: Sequence[Piece]) -> list[float]:
+    """Penalties that weigh each split as much as the quadratic pieces that are kept."""
+    pairs = [(piece.terms[0].whole._isotropic_curvature(), piece.operator) for piece in kept]
+    curvature = sum(weight * gain(K) for weight, K in pairs if weight)
+    if not curvature:
+        estimate = _slope_per_length(model)
+        curvature = min(max(1.0, estimate / _TRUST), estimate * _TRUST)
+    return [curvature / gain(piece.operator) for piece in splits]
 
 
 def due(n: int) -> bool:

@@ -22,7 +22,12 @@ def denoising_terms(model: Model) -> tuple[Term, Term] | None:
     if not model.is_minimisation or len(model.terms) != 2:
         return None
     fit, prior = sorted(model.terms, key=lambda term: term.operator is not None)
-    suits = type(fit.atom) is SquaredNorm and fit.operator is None and prior.operator and prior.outer._exact
+    suits = (
+        type(fit.atom) is SquaredNorm
+        and fit.operator is None
+        and prior.operator
+        and prior.outer._prox_is_exact
+    )
     return (fit, prior) if suits and prior.atom._proxable else None
 
 

@@ -22,7 +22,7 @@ class Forward:
         self._function = total([term.whole for term in terms])
         self._parts = [part for part in (self._function, field) if part is not None]
         self.absent, self.valued = not self._parts, field is None
-        self.quadratic = self.valued and all(term.atom._quadratic for term in terms)
+        self.quadratic = self.valued and all(term.atom._is_quadratic for term in terms)
         # Whether it is known to be defined, and Lipschitz, everywhere.
         bounds = [term.atom.lipschitz for term in terms] + ([] if field is None else [field.lipschitz])
         self.tame = None not in bounds

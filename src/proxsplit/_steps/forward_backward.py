@@ -145,7 +145,9 @@ class ForwardBackwardMap(Map):
         if self._count > 1 and self._count.bit_count() == 1:
             if not self._forward.tame:
                 self._curvature = self._forward.curvature(x, self._backward.project) or self._curvature
-            elif not all(term.atom._quadratic for term in self._forward.terms):  # x0 may lie where f is flat
+            elif not all(
+                term.atom._is_quadratic for term in self._forward.terms
+            ):  # x0 may lie where f is flat
                 self._curvature = max(self._forward.curvature(x, self._backward.project), self._curvature)
         if isinstance(rule, StepRule):
             return self._measured(

@@ -152,7 +152,7 @@ class FramedFit(MaskedFit):
         return to_half_spectrum(array, self._axes)
 
     def _invent_data(self) -> None:
-        """Any data would do on the margin. Those that fit keep small what must cancel, and so its rounding."""
+        """Any data would do on the margin. Those that fit leave little to cancel, so little rounding."""
         self._target = self._with_true_margin(np.array(self._term.offset))
         for strip in self._strips:
             strip.agree()
@@ -161,8 +161,8 @@ class FramedFit(MaskedFit):
         """The linear solve, with this split's share of the right-hand side; and the update that follows."""
         spectrum, shape = to_half_spectrum(totals.pop(), self._axes), self._blur.in_shape
         parameters = relaxation, self._term.weight / self.penalty, 1.0, self.penalty
-        arrays = map(flat, (spectrum, self._s, self._target, self._transfer, inverse))
-        sums = _kernels.split_spectrum(*arrays, shape[-1], parameters)
+        x, s, target, symbol = map(flat, (spectrum, self._s, self._target, self._transfer))
+        sums = _kernels.split_spectrum(x, s, target, symbol, flat(inverse), shape[-1], parameters)
         self._sums = np.divide(sums, math.prod(shape[axis] for axis in self._axes))
         return from_half_spectrum(spectrum, self._axes, shape[-1])
 

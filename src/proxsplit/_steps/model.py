@@ -28,11 +28,11 @@ class Model:
 
     @cached_property
     def smooth(self) -> list[Term]:
-        return [term for term in self.terms if term.atom._smooth]
+        return [term for term in self.terms if term.atom._is_smooth]
 
     @cached_property
     def rough(self) -> list[Term]:
-        return [term for term in self.terms if not term.atom._smooth]
+        return [term for term in self.terms if not term.atom._is_smooth]
 
     @property
     def fixed_point(self) -> SelfMap | None:

@@ -86,12 +86,17 @@ class Penalty(Forward):
         parts = zip(self.weights, self.operators, self.excesses(x), strict=True)
         return reduce(operator.add, (A._adjoint(w * r) for w, A, r in parts))
 
+    def normal(self, v: Array) -> Array:
+        """Σ weight AᴴA v."""
+        pairs = zip(self.weights, self.operators, strict=True)
+        return reduce(operator.add, (w * A._apply_normal(v) for w, A in pairs))
+
     def half_squared_distance(self, x: Array) -> float:
         return sum(w * squared_norm(r) for w, r in zip(self.weights, self.excesses(x), strict=True)) / 2
 
     def value(self, x: Array) -> float:
         parts = zip(self.weights, self._functions, self.images(x), strict=True)
-        rest = sum(w * g._value(g._prox(y, self.smoothing)) for w, g, y in parts if not g._indicator)
+        rest = sum(w * g._value(g._prox(y, self.smoothing)) for w, g, y in parts if not g._is_indicator)
         return self.half_squared_distance(x) + self.smoothing * rest
 
 
@@ -133,6 +138,7 @@ class MatrixPenalty(Penalty):
         self._extrapolations = 0
         self._rows, self._columns = M.shape
         self._misfit = _kernels.Misfit(M.shape, *layout, self._target, weight)
+        self._linear_part = _kernels.Misfit(M.shape, *layout, None, weight)
 
     @staticmethod
     def takes(A: Any, dtype: DType) -> bool:
@@ -170,6 +176,12 @@ class MatrixPenalty(Penalty):
         else:
             _kernels.misfit_adjoint(gradient, self._misfit, self.excesses(x)[0])
         return gradient
+
+    def normal(self, v: Array) -> Array:
+        """Not by BLAS, whose threads would then spin beside ours."""
+        image, result = np.empty(self._rows, self._dtype), np.empty_like(v)
+        _kernels.misfit_image(image, result, self._linear_part, v)
+        return result
 
     def _reached(self, z: Array, *linear: Array) -> None:
         """Note, for a point that a search has ended at, some arrays that depend linearly on it."""

@@ -27,7 +27,12 @@ class Piece(NamedTuple):
     @property
     def is_quadratic(self) -> bool:
         """Whether it is a multiple of ½‖Kx − b‖², or linear: something that a linear solve takes in."""
-        return len(self.terms) == 1 and self.terms[0].whole._curvature() is not None
+        return len(self.terms) == 1 and self.terms[0].whole._isotropic_curvature() is not None
+
+
+def gain(K: LinearOperator | None) -> float:
+    """The mean squared singular value of K, or 1 where that says nothing."""
+    return 1.0 if K is None else K._mean_gain() or 1.0
 
 
 def uncut(term: Term) -> Piece:
@@ -40,12 +45,18 @@ def _cuts(term: Term) -> Iterator[Piece]:
     f = term.outer
     yield uncut(term)
     for k, factor in enumerate(factors, 1):
-        if not (f._exact and f._proxable):
+        if not (f._prox_is_exact and f._proxable):
             return
         # Past a factor with AAᴴ = cI, or a diagonal under a separable f, any prox stays a closed form.
-        closed = factor._cotightness() or (f._separable and isinstance(factor, Diagonal) and factor._shipped)
+        closed = factor._cotightness() or (
+            f._is_separable and isinstance(factor, Diagonal) and factor._shipped
+        )
         absorbed = replace(term, operator=product_of(factors[:k]))
-        solved = term.outer._curvature() is not None and absorbed.operator and absorbed.operator._gram()
+        solved = (
+            term.outer._isotropic_curvature() is not None
+            and absorbed.operator
+            and absorbed.operator._diagonal_gram()
+        )
         if not closed and not solved:
             return
         f = absorbed.whole
@@ -58,7 +69,7 @@ def absorbed(term: Term) -> Piece:
 
 
 def _basis(piece: Piece) -> Basis | None:
-    gram = piece.operator and piece.operator._gram()
+    gram = piece.operator and piece.operator._diagonal_gram()
     return "any" if piece.operator is None else gram.basis if gram else None
 
 
@@ -83,7 +94,7 @@ def merged(pieces: Sequence[Piece]) -> list[Piece]:
     for piece in pieces:
         for index, known in enumerate(result):
             terms = [*known.terms, *piece.terms]
-            if same(known.operator, piece.operator) and total([term.whole for term in terms])._exact:
+            if same(known.operator, piece.operator) and total([term.whole for term in terms])._prox_is_exact:
                 result[index] = Piece(terms, known.operator, [*known.origins, *piece.origins])
                 break
         else:
@@ -93,7 +104,7 @@ def merged(pieces: Sequence[Piece]) -> list[Piece]:
 
 def _squares(K: LinearOperator | None, size: int) -> Any:
     """The squared moduli of the operator's entries, or None if they are not at hand."""
-    M = scipy.sparse.eye_array(size) if K is None else K._matrix()
+    M = scipy.sparse.eye_array(size) if K is None else K._explicit_matrix()
     return None if M is None else abs(M).astype(float) ** 2
 
 
@@ -108,7 +119,11 @@ def _spread(values: Array) -> float:
 def column_spread(terms: Sequence[Term]) -> float:
     """The ratio of the longest column to the shortest, in the explicit matrices among these terms."""
     spreads = [1.0]
-    for M in (term.operator._matrix() for term in terms if term.operator and not term.operator._gram()):
+    for M in (
+        term.operator._explicit_matrix()
+        for term in terms
+        if term.operator and not term.operator._diagonal_gram()
+    ):
         if M is not None:
             squares = (
                 (abs(M) ** 2).sum(axis=0)
@@ -129,7 +144,8 @@ def row_scales(pieces: Sequence[Piece], size: int) -> list[Array | None]:
     if any(S is None for S in squares):
         return [None] * len(pieces)
     free = [
-        not p.is_quadratic and all(t.outer._separable and t.operator is None for t in p.terms) for p in pieces
+        not p.is_quadratic and all(t.outer._is_separable and t.operator is None for t in p.terms)
+        for p in pieces
     ]
     rows, columns = [np.ones(S.shape[0]) for S in squares], np.ones(size)
     matrices = [k for k, piece in enumerate(pieces) if piece.operator is not None]

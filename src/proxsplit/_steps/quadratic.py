@@ -34,7 +34,7 @@ def _pull(term: Term) -> float:
     """The size of the term's gradient at zero, had nothing cancelled in it."""
     if term.offset is None or term.operator is None:
         return 0.0
-    return (term.outer.lipschitz or 0.0) * math.sqrt(term.operator._gain()) * norm(term.offset)
+    return (term.outer.lipschitz or 0.0) * math.sqrt(term.operator._mean_gain()) * norm(term.offset)
 
 
 class QuadraticMap(Map):
@@ -44,7 +44,7 @@ class QuadraticMap(Map):
         super().__init__(model, x0)
         require_terms(model)
         for term in model.terms:
-            if not term.atom._quadratic:
+            if not term.atom._is_quadratic:
                 raise Unsuitable(f"{term!r} is not quadratic")
         self._forward = Forward(model.terms)
         self._curved = [term for term in model.terms if term.atom.lipschitz != 0]

@@ -33,7 +33,7 @@ class ThreeOperatorMap(ForwardBackwardMap):
         self._kernels = [str(self._forward), str(self._backward), str(self._other)]
 
     def _partition(self, model: Model) -> tuple[Forward, list[Term], list[Term]]:
-        rough = sorted(model.rough, key=lambda term: term.atom._indicator and term.operator is None)
+        rough = sorted(model.rough, key=lambda term: term.atom._is_indicator and term.operator is None)
         return forward_of(model), rough[:-1], rough[-1:]
 
     def admit(self, step: float, limit: float) -> None:

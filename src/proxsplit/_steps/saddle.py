@@ -45,7 +45,9 @@ class SaddleMap(Map):
                 )
         pieces = merged(list(map(absorbed, terms)))
         direct = [piece for piece in pieces if piece.operator is None]
-        first = min(direct, key=lambda piece: not any(t.atom._indicator for t in piece.terms), default=None)
+        first = min(
+            direct, key=lambda piece: not any(t.atom._is_indicator for t in piece.terms), default=None
+        )
         self._backward = backward_of(first.terms if first else [], model.shape, model.dtype)
         self._pieces = [piece for piece in pieces if piece is not first]
         self._functions = [total([term.whole for term in piece.terms]) for piece in self._pieces]

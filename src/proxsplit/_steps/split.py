@@ -11,7 +11,7 @@ from .._operators import LinearOperator
 from .._operators.elementary import Identity
 from .._problems import SelfMap, SplitProblem
 from .._sets.level import Cut, LevelSet
-from .._vectors import Array, distance, norm, ratio, squared_norm
+from .._vectors import Array, distance, dot, norm, ratio, squared_norm
 from .backward import Backward
 from .forward_backward import ForwardBackwardMap
 from .gauge import quotient
@@ -30,7 +30,7 @@ class _Relaxed(Backward):
 
     @property
     def kernel(self) -> _kernels.Prox:  # type: ignore[override]
-        return self.function._kernel(self.shape, self.dtype)
+        return self.function._compiled_prox(self.shape, self.dtype)
 
 
 def _holds(g: Any, zero: Array) -> bool:
@@ -61,12 +61,12 @@ class SplitMap(ForwardBackwardMap):
             *problem._outer,
             *((Identity(model.shape), C) for C in problem._inner[1:]),
         ]
-        operators: list[Any] = [on_reals(A, model.shape, g._dtype, dtype) for A, g in pairs]
+        operators: list[Any] = [on_reals(A, model.shape, g._data_dtype, dtype) for A, g in pairs]
         outer = [Backward(g, A.out_shape, dtype) for A, g in pairs]
         self._inner, self._outer = problem._inner[0], [g for _, g in pairs]
         self._peaks = [0.0] * (2 * len(pairs) + 2)
         inner = Backward(self._inner, model.shape, dtype)
-        if len(pairs) == 1 and MatrixPenalty.takes(operators[0], dtype) and self._outer[0]._indicator:
+        if len(pairs) == 1 and MatrixPenalty.takes(operators[0], dtype) and self._outer[0]._is_indicator:
             return MatrixPenalty(operators[0], outer[0], dtype), inner
         return Penalty(operators, outer), inner
 
@@ -82,14 +82,10 @@ class SplitMap(ForwardBackwardMap):
     def _prepare(self) -> None:
         """The scale of f is that of its operators, whichever sets are active."""
         if math.isnan(self._curvature):
-            v, pairs = (
-                self._zeros() + 1,
-                list(zip(self._forward.weights, self._forward.operators, strict=True)),
-            )
+            v = self._zeros() + 1
             v.ravel()[::3] = -0.5
-            for _ in range(2):
-                v = sum(w * A._normal(ratio(1, norm(v)) * v) for w, A in pairs) + self._zeros()
-            self._curvature = norm(v)
+            image = self._forward.normal(v)
+            self._curvature = ratio(squared_norm(image), dot(v, image))
 
     def _natural_step(self) -> float:
         return ratio(1, self._curvature) or 1.0
@@ -122,7 +118,7 @@ class SplitMap(ForwardBackwardMap):
         share = self._gauge.share
         scale = size if size >= share * peaks[2 * slot] else max(size, share * self._floor(slot, x))
         # A prox moves a point by at most its step times a slope, however far away the minimisers are.
-        scale = scale if g._indicator else min(scale, peaks[2 * slot + 1])
+        scale = scale if g._is_indicator else min(scale, peaks[2 * slot + 1])
         return quotient(max(gap - self._gauge.rounding * size, 0.0), scale)
 
     def residual(self, x: Array) -> float:
@@ -140,7 +136,7 @@ class SplitMap(ForwardBackwardMap):
 
     def resolve(self, x: Array, step: float = 1.0) -> Array:
         """The projection on C, or on its half-space; for split minimisation, the prox of step f."""
-        return super().resolve(x, step) if step or self._inner._indicator else self.project(x)
+        return super().resolve(x, step) if step or self._inner._is_indicator else self.project(x)
 
     def slopes(self, x: Array, parameter: float) -> tuple[float, float, Array, float]:
         """p(x), q(x), ∇p(x) and ‖∇p(x)‖² + ‖∇q(x)‖², for p = f and q = ½‖(I − prox_{parameter g})x‖²."""

@@ -29,10 +29,10 @@ class Picture(LinearOperator):
         self._view(x)[...] = y
         return x
 
-    def _gram(self) -> Gram | None:
-        return self._cogram() if self._whole else None
+    def _diagonal_gram(self) -> Gram | None:
+        return self._diagonal_cogram() if self._whole else None
 
-    def _cogram(self) -> Gram:
+    def _diagonal_cogram(self) -> Gram:
         return Gram.multiple(1.0)
 
     def _is_complex(self) -> bool:

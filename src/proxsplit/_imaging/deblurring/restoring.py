@@ -25,7 +25,7 @@ class Restoration:
     image : ndarray or Dask array
         The restored image, in the shape and the units of the input. It is float64 if the input is,
         and float32 otherwise. For a Dask or Zarr input it is lazy, and nothing has been solved yet:
-        `converged` is None, `iterations` 0 and `residual` NaN, and a tile that runs out of steps warns
+        `converged` is None, `iterations` 0 and `residual` None, and a tile that runs out of steps warns
         when it is computed.
     weight : float
         The weight of the prior, `strength` included. Passing it as `weight` gives the same image.
@@ -35,7 +35,7 @@ class Restoration:
         Whether the tolerance was met, in every frame.
     iterations : int
         The number of steps, in the frame that took most.
-    residual : float
+    residual : float or None
         The scale-free optimality residual that `tol` bounds, in the worst frame.
     explanation : str
         What `explain` says of the problem that was solved for a frame.
@@ -52,7 +52,7 @@ class Restoration:
     noise_level: float
     converged: bool | None
     iterations: int
-    residual: float
+    residual: float | None
     explanation: str
 
     def __repr__(self) -> str:
@@ -63,7 +63,7 @@ class Restoration:
             "image": show(self.image),
             "weight": f"{self.weight:.4g}",
             "noise_level": f"{self.noise_level:.4g}",
-            "residual": f"{self.residual:.2e}",
+            "residual": "unknown" if self.residual is None else f"{self.residual:.2e}",
         }
         return "Restoration\n" + "\n".join(f"  {name:<12} {text}" for name, text in rows.items())
 

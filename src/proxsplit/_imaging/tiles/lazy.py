@@ -1,6 +1,5 @@
 """`deblur` of a Dask or Zarr array, as a Dask array."""
 
-import math
 import uuid
 import warnings
 from dataclasses import dataclass
@@ -46,7 +45,7 @@ def restore_lazily(
         noise_level=settings.noise_level,
         converged=None,
         iterations=0,
-        residual=math.nan,
+        residual=None,
         explanation=f"{restored.npartitions} tiles of {tiling.tile} with a halo of {tiling.halo}",
     )
 
