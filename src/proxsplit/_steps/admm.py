@@ -12,7 +12,7 @@ from .._operators.normal import DiagonalSystem, NormalSystem, normal_system
 from .._vectors import Array, distance, flat, norm
 from .anderson import Anderson
 from .backward import Backward, backward_of
-from .balance import natural_penalties
+from .balance import Balancer, natural_penalties, penalty_bias
 from .blocks import Block, MaskedFit, Motion, block_of
 from .frame import FramedFit
 from .model import Map, Model, Unsuitable, image_dtype, require_terms
@@ -111,6 +111,10 @@ class SplittingMap(Map):
     def natural_penalties(self) -> list[float]:
         """Penalties to begin with, from the scales of the problem."""
         return natural_penalties(self._model, self._kept, [block.piece for block in self._blocks])
+
+    def balancer(self, penalties: Sequence[float]) -> Balancer:
+        """What adapts these first penalties."""
+        return Balancer(penalties, self._model.dtype, penalty_bias(self._kept))
 
     def start(self, x: Array, penalties: Sequence[float]) -> None:
         """Put each z at the prox of its K x."""

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from .._operators.convolution import Convolution
 from .._vectors import Array, DType, distance, epsilon, norm, ratio
 from .blocks import Motion
 from .model import Model, image_dtype
@@ -12,7 +14,6 @@ from .pieces import Piece, gain
 from .saddle import Iterate, SaddleMap
 
 _GROWTH = 1.3  # of the time between two changes; they grow rare, so the method converges
-_BIAS = 2.5  # penalties somewhat above the level point are quicker
 _TRUST = 100.0  # the factor by which a rough estimate of the penalties may be off
 _LARGEST_CHANGE = 30.0
 _SMALLEST_CHANGE = 1.5  # that is worth a new factorisation
@@ -49,17 +50,22 @@ def natural_penalties(model: Model, kept: Sequence[Piece], splits: Sequence[Piec
     return [curvature / gain(piece.operator) for piece in splits]
 
 
+def penalty_bias(kept: Sequence[Piece]) -> float:
+    """Penalties above the level point are quicker, and the more so beside a blur, whose spectrum is wide."""
+    return 4.0 if any(isinstance(piece.operator, Convolution) for piece in kept) else 2.5
+
+
 def due(n: int) -> bool:
     """Whether to adapt after step n."""
     return n > 1 and math.floor(math.log(n + 4, _GROWTH)) > math.floor(math.log(n + 3, _GROWTH))
 
 
-def correction(least: float, gap: float, move: float, primal: float, dual: float) -> float:
-    """The factor on a penalty that would bring the relative primal and dual residuals level.
+def correction(bias: float, least: float, gap: float, move: float, primal: float, dual: float) -> float:
+    """The factor on a penalty that would bring the relative primal and dual residuals level, times `bias`.
 
     The last four are squared norms, as in `Motion`. No rise takes ‖u‖ below `least` times ‖z‖.
     """
-    above, below = _BIAS**4 * gap * dual, move * primal
+    above, below = bias**4 * gap * dual, move * primal
     room = math.sqrt(dual / primal) / least if primal else math.inf
     if 0 < room < 1 and gap < (least / 100) ** 2 * primal:  # the gap is rounding, and u is lost in it
         return max(room, 1 / _LARGEST_CHANGE)
@@ -70,9 +76,9 @@ def correction(least: float, gap: float, move: float, primal: float, dual: float
 class Balancer:
     """Residual balancing (Wohlberg, 2017) for each split on its own, on sums over the latest steps."""
 
-    def __init__(self, units: Sequence[float], dtype: DType) -> None:
+    def __init__(self, units: Sequence[float], dtype: DType, bias: float) -> None:
         self._units, self._count = np.array(units), 0
-        self._least = 1e3 * epsilon(dtype)
+        self._correction = partial(correction, bias, 1e3 * epsilon(dtype))
         self._gap = self._peak_gap = self._move = 0.0
         self._sums = np.zeros((len(units), 4))
 
@@ -90,9 +96,9 @@ class Balancer:
         # Inactive ones always ask for less, until that rounding swamps what the quadratic cannot see.
         before, self._move = self._move, move / old.sum()
         settling = not dual and self._move < before / 4
-        overall = 1.0 if closing or settling else correction(self._least, gap, move, primal, dual)
+        overall = 1.0 if closing or settling else self._correction(gap, move, primal, dual)
         # A split with no dual is inactive, and one that never moves is an equation: neither can say.
-        factors = np.array([correction(self._least, *s) if s.all() else overall for s in self._sums])
+        factors = np.array([self._correction(*s) if s.all() else overall for s in self._sums])
         levels = np.log(old * factors / self._units)
         centre, width = np.log(old * overall / self._units).mean(), math.log(_WIDEST_SPREAD)
         new = self._units * np.exp(levels.clip(centre - width, centre + width).clip(-46, 46))

@@ -9,7 +9,6 @@ import numpy as np
 from .._checks import count, positive
 from .._steps.admm import SplittingMap
 from .._steps.anderson import Anderson
-from .._steps.balance import Balancer
 from .._steps.model import Map, Model, Unsuitable
 from .._vectors import Array
 from ._base import Method, State
@@ -74,7 +73,7 @@ class ADMM(Method):
         given = self.penalty
         penalties = split.natural_penalties() if given is None else np.full(split.count, given).tolist()
         split.start(x, penalties)
-        balance, anderson = Balancer(penalties, x.dtype), Anderson(split.memory)
+        balance, anderson = split.balancer(penalties), Anderson(split.memory)
         for n in itertools.count(1):
             x = split.minimize(x, self.relaxation)
             motions = split.update(x, self.relaxation, penalties)
