@@ -24,8 +24,9 @@ lint: $(VENV)/.lint $(VENV)/.package
 SANITIZED := build/sanitized
 RUNTIMES = $(shell $(CC) -print-file-name=libasan.so) $(shell $(CC) -print-file-name=libstdc++.so.6)
 sanitize: $(SANITIZED) $(VENV)/.test $(VENV)/.package
-	PYTHONPATH=$(SANITIZED) LD_PRELOAD="$(RUNTIMES)" ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1 \
-		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --capture=sys tests/kernels -k 'not (baseline-1 or avx2-1)'
+	PYTHONPATH=$(SANITIZED) LD_PRELOAD="$(RUNTIMES)" UBSAN_OPTIONS=halt_on_error=1 OPENBLAS_NUM_THREADS=1 \
+		ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=8:allocator_release_to_os_interval_ms=-1 \
+		$(BIN)/python -m pytest -q --capture=sys tests/kernels -k 'not (baseline-1 or avx2-1)'
 
 $(SANITIZED): $(SOURCES) | $(BIN)/python
 	rm -rf $@
@@ -35,7 +36,7 @@ $(SANITIZED): $(SOURCES) | $(BIN)/python
 # An sdist of the last commit, and a wheel built from that sdist.
 wheel: $(VENV)/.lint
 	rm -rf dist
-	$(BIN)/python -m build --outdir dist .
+	$(BIN)/python -m build --quiet --outdir dist .
 
 bench: $(VENV)/.bench $(VENV)/.package
 	-$(PIP) scico

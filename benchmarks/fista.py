@@ -1,6 +1,5 @@
 """One FISTA iteration of Haar deblurring at 2048², beside PyProximal with PyLops; and its memory."""
 
-import statistics
 import time
 import tracemalloc
 from itertools import islice
@@ -52,17 +51,22 @@ def iteration(name, psf, dtype, target=None):
     problem, b = ours(psf, dtype)
     blurs = list(peer_blurs(psf, b.shape, dtype))
     R = blurs[np.argmin(race(*(lambda R=R: R @ b.ravel() for R in blurs), repeats=1))]
-    times = []
-    theirs = peer_fista(R, b, WEIGHT, np.zeros_like(b), STEPS, lambda x: times.append(time.perf_counter()))
-    states = ps.iterate(problem, ps.methods.FISTA(step=1))
+    states, timed = (ps.iterate(problem, ps.methods.FISTA(step=1)) for _ in range(2))
+    other, out = b.copy(), b.copy()
+    adds = iter(lambda: np.add(b, other, out=out) is None, True)
+    rounds, mark = [], [time.perf_counter()]
+
+    def take_turns(x):  # so that drift hits all alike
+        rounds.append((time.perf_counter() - mark[0], step_seconds(timed, 7), step_seconds(adds, 7)))
+        mark[0] = time.perf_counter()
+
+    theirs = peer_fista(R, b, WEIGHT, np.zeros_like(b), STEPS, take_turns)
+    peer, step, add = np.median(rounds[1:], axis=0)
     x = next(islice(states, STEPS - 1, None)).x
     difference = np.linalg.norm(x.ravel() - theirs) / np.linalg.norm(theirs)
     assert difference < 1000 * np.finfo(dtype).eps, f"the iterates differ by {difference}"
-    step = step_seconds(states, 40)
-    other = b.copy()
-    add = step_seconds(iter(lambda: np.add(b, other, out=x) is None, True), 40)
     note = f"{step / add:.2g} np.add passes; after {STEPS} steps the iterates differ by {difference:.0e}"
-    row(f"FISTA step, {name}", step, statistics.median(np.diff(times)), "PyProximal", target, note)
+    row(f"FISTA step, {name}", step, peer, "PyProximal", target, note)
 
 
 def memory():

@@ -1,7 +1,5 @@
 """`deblur` of Dask and Zarr arrays, against the solve of the whole image."""
 
-import math
-
 import numpy as np
 import pytest
 import pywt.data
@@ -89,7 +87,7 @@ def test_result_is_lazy_and_claims_no_convergence(rng):
     blurred = photograph(rng)[1]
     result, whole = ps.deblur(da.from_array(blurred, 64), PSF), ps.deblur(blurred, PSF)
     assert isinstance(result.image, da.Array) and "lazy" in repr(result)
-    assert (result.converged, result.iterations, math.isnan(result.residual)) == (None, 0, True)
+    assert (result.converged, result.iterations, result.residual) == (None, 0, None)
     assert (result.weight, result.noise_level) == (whole.weight, whole.noise_level)
     np.testing.assert_allclose(result.image, whole.image, atol=1e-4)
     with pytest.warns(ps.ConvergenceWarning, match="tile"):

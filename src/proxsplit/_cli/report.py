@@ -59,10 +59,11 @@ class Report:
 
 
 def _channel(result: Restoration, explain: bool) -> dict[str, Any]:
+    residual = result.residual
     return {
         "noise_level": float(result.noise_level),
         "weight": float(result.weight),
         "converged": bool(result.converged),
         "iterations": int(result.iterations),
-        "residual": float(result.residual) if math.isfinite(result.residual) else None,
+        "residual": float(residual) if residual is not None and math.isfinite(residual) else None,
     } | ({"explanation": result.explanation} if explain else {})

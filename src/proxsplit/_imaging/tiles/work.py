@@ -53,5 +53,6 @@ class TileTask:
         region = self.pixels.region_in_file(core)
         if self.store:
             self.store.write(region, samples)
+        assert result.residual is not None  # only a lazy result has none
         outcome = Outcome(bool(result.converged), int(result.iterations), float(result.residual), clipped)
         return Finished(number, outcome, result.explanation, region, None if self.store else samples)
