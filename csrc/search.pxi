@@ -7,7 +7,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, isfinite
 from libc.string cimport memset
 
-cdef enum Test:  # the same numbers as in _steps/_criteria.py
+cdef enum Test:  # the same numbers as in _steps/criteria.py
     DESCENT
     SECANT
     DOUBLE_MAX
@@ -115,10 +115,10 @@ cdef Status excess(Prox Q, real *r, const real *image, Py_ssize_t m) noexcept no
     return status
 
 
-cdef Status advance(Misfit f, Prox Q, Prox prox, double step, double limit, const real *x, const real *g,
-                    const real *image, real *z, real *change, real *new_image, real *work,
+cdef Status advance(Misfit f, Prox Q, Prox prox, double step, double limit, bint linear, const real *x,
+                    const real *g, const real *image, real *z, real *change, real *new_image, real *work,
                     Move *move) noexcept nogil:
-    """z = prox(x - step g), its image, and the change of gradient unless `change` is NULL.
+    """z = prox(x - step g), its image, and the change of gradient, or weight A'Ad if `linear`.
 
     Leaves move.gradient infinite if the step is seen early to be above the limit. `work` has n + 2m
     places, and ends with the move d and, where Q is not a point, the excesses at x and at z.
@@ -140,15 +140,13 @@ cdef Status advance(Misfit f, Prox Q, Prox prox, double step, double limit, cons
         # |A'Ad| >= |Ad|² / |d|, so the image alone can rule a step out.
         if image_exceeds(f, d, g, image, new_image, 1.0001 * limit * move.length / (step * f.weight)):
             return DONE
-        status = sweep(f, 0, m, d, <const real *>NULL, new_image, change)
-    else:
-        sweep(f, 0, m, d, <const real *>NULL, new_image, <real *>NULL)
+    status = sweep(f, 0, m, d, <const real *>NULL, new_image, change if linear else <real *>NULL)
     move.image = ops.dot(new_image, new_image, m)
     ops.combine(new_image, 1, new_image, 1, image, 0, NULL, m)
 
     if f.target == NULL:
-        status = excess(Q, before, image, m) or excess(Q, after, new_image, m)
-        if change != NULL and not status:
+        status = status or excess(Q, before, image, m) or excess(Q, after, new_image, m)
+        if not linear and not status:
             ops.combine(before, 1, after, -1, before, 0, NULL, m)
             status = sweep(f, 0, m, <const real *>NULL, <const real *>NULL, before, change)
     move.gradient = 0 if change == NULL else ops.combine(change, f.weight, change, 0, NULL, 0, NULL, n)
@@ -174,12 +172,14 @@ cdef Status run_search(Misfit f, Prox Q, Prox prox, const Criterion *rule, doubl
     cdef Py_ssize_t m = f.m, n = f.n, trials = 0
     cdef real *gz = work + n + 2 * m
     cdef double rounding = 0, worst, allowed
+    cdef bint linear = f.target != NULL or rule.test == DESCENT
     cdef Move second
     cdef Status status
     if f.target == NULL:  # here changes are differences, and below this length they are only rounding
         rounding = 8 * epsilon(x) * sqrt(loops(x).dot(x, x, n))
     while step[0] >= rule.smallest:
-        status = advance(f, Q, prox, step[0], rule.limit, x, g, image, z, change, new_image, work, first)
+        status = advance(
+            f, Q, prox, step[0], rule.limit, linear, x, g, image, z, change, new_image, work, first)
         if status:
             return status
         if sqrt(first.length) <= rounding and isfinite(first.gradient):
@@ -194,7 +194,7 @@ cdef Status run_search(Misfit f, Prox Q, Prox prox, const Criterion *rule, doubl
                 return DONE
             loops(x).combine(gz, 1, g, 1, change, 0, NULL, n)
             status = advance(
-                f, Q, prox, step[0], INFINITY, z, gz, new_image, w, gz + n, gz + 2 * n, work, &second)
+                f, Q, prox, step[0], INFINITY, linear, z, gz, new_image, w, gz + n, gz + 2 * n, work, &second)
             if rule.test == DOUBLE_MAX:
                 worst = sqrt(max(first.gradient, second.gradient))
             else:
@@ -247,8 +247,9 @@ def misfit_search(real[::1] z not None, real[::1] change, real[::1] new_image no
                   const real[::1] g not None, const real[::1] image not None, double step, tuple criterion):
     """Shrink the step until it passes; fill z, the change of gradient, z's image, and w = FB(z).
 
-    `criterion` is (test, delta, mu, limit, shrink, smallest step). `change` may be None for the descent
-    test, and w is None unless the test is a double one. Returns the step, or 0 if none passes, and |z - x|.
+    `criterion` is (test, delta, mu, limit, shrink, smallest step). With the descent test `change` is
+    weight A'A(z - x) for any Q, and may be None. w is None unless the test is a double one.
+    Returns the step, or 0 if none passes, and |z - x|.
     """
     cdef Criterion rule
     cdef Move move
@@ -262,7 +263,6 @@ def misfit_search(real[::1] z not None, real[::1] change, real[::1] new_image no
     rule.test, rule.delta, rule.mu, rule.limit, rule.shrink, rule.smallest = criterion
     require(f.itemsize == sizeof(real) and z.shape[0] == f.n and new_image.shape[0] == f.m)
     require((pchange != NULL or rule.test == DESCENT) and (pw == NULL) == (rule.test <= SECANT))
-    require(Q is None or pchange == NULL or rule.test != DESCENT)  # that test needs the work space itself
     require((Q is None) == (f.target != NULL))
     prox.check(f.n, sizeof(real))
     if Q is not None:

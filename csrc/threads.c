@@ -33,7 +33,7 @@ static void relax(void) {}
 
 /* An idle worker spins long enough to bridge the Python between two kernels, and then sleeps, so
  * that it does not take a core from BLAS or the FFT. */
-static const double SPIN_SECONDS = 150e-6;
+static const double SPIN_SECONDS = 400e-6;
 enum { CACHE_LINE = 64 };
 
 /* Thread t starts on lane t, so it meets the same data, still in its cache, call after call. When

@@ -23,6 +23,7 @@ enum { LANES = VECTOR_BYTES / sizeof(real) };
 /* SIMD tells the compiler that a loop's iterations are independent. It needs no OpenMP run time. */
 #define SIMD _Pragma("omp simd")
 #define UNROLL _Pragma("GCC unroll 8")
+#define INLINE static inline __attribute__((always_inline))
 
 static inline vec load(const real *p) { return *(const vec *)p; }
 static inline void store(real *p, vec v) { *(vec *)p = v; }

@@ -1,4 +1,5 @@
-/* A'(Ax - b) in one pass over A: a few rows are multiplied by x and then, still in cache, added to g. */
+/* A'(Ax - b) in one pass over A. While a group of rows arrives and is multiplied by x, the group before,
+ * which is still in the cache, is added to g. */
 #pragma once
 
 #include "common.h"
@@ -12,56 +13,44 @@ typedef struct {
     int backwards;
 } sweep_job;
 
-static inline void dot_rows(const real *A, int rows, int64_t n, const real *x, real *y)
-{
-    vec sums[ROW_GROUP][2] = {0};
-    int64_t j = 0;
-    for (; j + 2 * LANES <= n; j += 2 * LANES) {
-        UNROLL for (int r = 0; r < rows; r++) {
-            sums[r][0] += load(A + r * n + j) * load(x + j);
-            sums[r][1] += load(A + r * n + j + LANES) * load(x + j + LANES);
-        }
-    }
-    UNROLL for (int r = 0; r < rows; r++) {
-        real sum = sum_lanes(sums[r][0] + sums[r][1]);
-        for (int64_t k = j; k < n; k++)
-            sum += A[r * n + k] * x[k];
-        y[r] = sum;
-    }
-}
-
-/* Meanwhile the rows at `next` are fetched. */
-static inline void add_rows(const real *A, int rows, int64_t n, const real *y, real *g, const real *next)
-{
+/* Rows of A that wait to be added to g, and their weights. */
+typedef struct {
+    const real *rows[ROW_GROUP];
     real weights[ROW_GROUP];
-    memcpy(weights, y, rows * sizeof(real));
-    int64_t j = 0;
-    for (; j + 2 * LANES <= n; j += 2 * LANES) {
-        vec first = load(g + j), second = load(g + j + LANES);
-        UNROLL for (int r = 0; r < rows; r++) {
-            first += weights[r] * load(A + r * n + j);
-            second += weights[r] * load(A + r * n + j + LANES);
-            if (next)
-                prefetch(next + r * n + j);
+    int count;
+} backlog;
+
+/* Set y for `dots` rows from row i on, and add `adds` waiting rows to g. Both counts are constants. */
+INLINE void dot_and_add(const sweep_job *s, int64_t i, int dots, backlog waiting, int adds, real *g)
+{
+    const int64_t n = s->n;
+    const real *A = s->A + i * n, *x = s->x;
+    vec sums[ROW_GROUP] = {0};
+    EACH_VECTOR(0, n, {
+        UNROLL for (int r = 0; r < dots; r++)
+            sums[r] += GET(A + r * n) * GET(x);
+        if (adds) {
+            vec total = GET(g);
+            UNROLL for (int r = 0; r < adds; r++)
+                total += waiting.weights[r] * GET(waiting.rows[r]);
+            PUT(g, total);
         }
-        store(g + j, first);
-        store(g + j + LANES, second);
-    }
-    for (; j < n; j++)
-        for (int r = 0; r < rows; r++)
-            g[j] += weights[r] * A[r * n + j];
+    });
+    UNROLL for (int r = 0; r < dots; r++)
+        s->y[i + r] = sum_lanes(sums[r]) - (s->shift ? s->shift[i + r] : 0);
 }
 
-static inline __attribute__((always_inline)) void sweep_rows(const sweep_job *s, int64_t i, int rows, real *g)
+/* Queue a row unless its weight is zero, as it is for a constraint that holds. */
+static inline void enqueue(const sweep_job *s, int64_t i, backlog *waiting, real *g)
 {
-    if (s->x)
-        dot_rows(s->A + i * s->n, rows, s->n, s->x, s->y + i);
-    for (int r = 0; s->shift && r < rows; r++)
-        s->y[i + r] -= s->shift[i + r];
-    if (g && s->x && s->m * s->n > CACHED && i + 2 * rows <= s->m)
-        add_rows(s->A + i * s->n, rows, s->n, s->y + i, g, s->A + (i + rows) * s->n);
-    else if (g)
-        add_rows(s->A + i * s->n, rows, s->n, s->y + i, g, NULL);
+    if (s->y[i] == 0)
+        return;
+    if (waiting->count == ROW_GROUP) {
+        dot_and_add(s, 0, 0, *waiting, ROW_GROUP, g);
+        waiting->count = 0;
+    }
+    waiting->rows[waiting->count] = s->A + i * s->n;
+    waiting->weights[waiting->count++] = s->y[i];
 }
 
 static void sweep_band(const void *job, int64_t band, void *scratch)
@@ -70,10 +59,28 @@ static void sweep_band(const void *job, int64_t band, void *scratch)
     const int64_t first = s->m * band / s->bands, last = s->m * (band + 1) / s->bands;
     const int64_t groups = (last - first) / ROW_GROUP;
     real *g = s->partial ? memset(s->partial + band * s->n, 0, s->n * sizeof(real)) : NULL;
-    for (int64_t k = 0; k < groups; k++)
-        sweep_rows(s, first + (s->backwards ? groups - 1 - k : k) * ROW_GROUP, ROW_GROUP, g);
-    for (int64_t i = first + groups * ROW_GROUP; i < last; i++)
-        sweep_rows(s, i, 1, g);
+    backlog waiting = {0};
+    for (int64_t k = 0; k < groups; k++) {
+        const int64_t i = first + (s->backwards ? groups - 1 - k : k) * ROW_GROUP;
+        if (s->x && waiting.count == ROW_GROUP) {
+            dot_and_add(s, i, ROW_GROUP, waiting, ROW_GROUP, g);
+            waiting.count = 0;
+        } else if (s->x) {
+            dot_and_add(s, i, ROW_GROUP, waiting, 0, g);
+        }
+        for (int r = 0; g && r < ROW_GROUP; r++)
+            enqueue(s, i + r, &waiting, g);
+    }
+    for (int64_t i = first + groups * ROW_GROUP; i < last; i++) {
+        if (s->x)
+            dot_and_add(s, i, 1, waiting, 0, g);
+        if (g)
+            enqueue(s, i, &waiting, g);
+    }
+    for (int r = waiting.count; r && r < ROW_GROUP; r++)
+        waiting.rows[r] = waiting.rows[0], waiting.weights[r] = 0;
+    if (waiting.count)
+        dot_and_add(s, 0, 0, waiting, ROW_GROUP, g);
 }
 
 static int sweep(const void *A, int64_t m, int64_t n, const void *x, const void *shift, void *y, void *g,

@@ -107,6 +107,19 @@ def test_compiled_search(rng, shape, layout, search, split, dtype):
         assert_close(ours.x, theirs.x, 1000)
 
 
+@pytest.mark.parametrize("Q", [ps.Ball(0.5, np.linspace(0, 1, 71)), ps.Ball(0.1), ps.Box(-1, 0.1)], ids=repr)
+def test_accelerated_search_of_a_split_problem(rng, Q, dtype):
+    """The gradient is extrapolated for a ball, and skips rows for a box."""
+    A, x0 = rng.standard_normal((71, 90)), random(rng, 90, dtype)
+    opaque = ps.linear_operator(A.__matmul__, A.T.__matmul__, 90, 71)
+    method = ps.methods.FISTA(step=ps.methods.Backtracking(initial=0.1, warm_start=True), restart=True)
+    compiled, generic = (
+        ps.iterate(ps.SplitFeasibility(ps.Box(0, 1), M, Q), method, x0=x0) for M in (A, opaque)
+    )
+    for ours, theirs in islice(zip(compiled, generic, strict=True), 40):
+        assert_close(ours.x, theirs.x, 1000)
+
+
 @pytest.mark.parametrize(
     ("shape", "axes"), [((9,), (0,)), ((1, 7), (0, 1)), ((3, 150, 251), (1, 2)), ((17, 40, 61), (0, 1, 2))]
 )

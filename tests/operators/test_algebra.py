@@ -152,7 +152,7 @@ def structured(rng):
             ps.Matrix(scipy.sparse.diags_array([1.0, -1], offsets=[0, 1], shape=(299, 300))),
             ps.Identity(300),
         ],
-        "conjugate": [ps.Gradient((36, 36)), ps.Diagonal(rng.uniform(1, 2, (36, 36)))],
+        "conjugate": [ps.Wavelet((36, 36)) @ ps.Diagonal(rng.uniform(1, 2, (36, 36))), ps.Gradient((36, 36))],
     }
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 import scipy.signal
-from oracles import DTYPES, assert_close, dense, gaussian, random
+from oracles import DTYPES, REAL, assert_close, dense, gaussian, random
 
 import proxsplit as ps
 
@@ -39,6 +39,22 @@ def test_each_engine_matches_scipy(rng, engine, shape, make, boundary, dtype):
     y = random(rng, R.out_shape, dtype)
     assert np.vdot(R.H @ y, x) == pytest.approx(np.vdot(y, image), rel=5000 * float(np.finfo(dtype).eps))
     assert np.finfo(image.dtype).eps == np.finfo(dtype).eps
+
+
+@pytest.mark.parametrize("dtype", REAL)
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize(
+    ("shape", "size"),
+    [((6000,), (400,)), ((540, 512), (17, 18)), ((563, 521), (20, 17)), ((2, 600, 600), (1, 19, 19))],
+)
+def test_gradient_of_a_large_blur(rng, shape, size, boundary, dtype):
+    psf, x = rng.standard_normal(size), random(rng, shape, dtype)
+    R = ps.Convolution(psf, shape, boundary=boundary)
+    b, step = random(rng, R.out_shape, dtype), 0.1 / np.abs(psf).sum() ** 2
+    problem, method = 3 * ps.LeastSquares(R, b), ps.methods.ForwardBackward(step=step)
+    assert "one pair of FFTs" in ps.explain(problem, method)
+    assert_close(R._apply_normal(x), R.H @ (R @ x))
+    assert_close(next(ps.iterate(problem, method, x0=x)).x, x - 3 * step * (R.H @ (R @ x - b)))
 
 
 @pytest.mark.parametrize(

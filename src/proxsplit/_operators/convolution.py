@@ -10,7 +10,16 @@ from .._checks import as_shape, one_of, own_array
 from .._immutable import cached, show
 from .._vectors import Array, DType, Shape, complex_dtype, epsilon
 from .base import LinearOperator
-from .correlation import Filter, Margins, axis_transfer, plan_filter, separate, sources, transfer
+from .correlation import (
+    Filter,
+    Margins,
+    axis_transfer,
+    plan_autocorrelation,
+    plan_filter,
+    separate,
+    sources,
+    transfer,
+)
 from .gram import Basis, Gram
 
 BOUNDARIES = ("reflect", "periodic", "zero", "nearest", "valid")
@@ -105,6 +114,30 @@ class Convolution(LinearOperator):
                     lines[before + source[place]] += lines[place]
                 x = np.moveaxis(lines[before : before + n], 0, axis)
         return np.ascontiguousarray(x)
+
+    @cached
+    def _normal_filter(self, dtype: DType) -> Filter | None:
+        """RᴴR away from the borders, where one filter is quicker than two."""
+        real = dtype.kind == "f" and not self._is_complex()
+        return plan_autocorrelation(self._psf, self.in_shape, dtype) if real else None
+
+    @cached
+    def _without_middle(self, axis: int) -> "Convolution":
+        shape = list(self.in_shape)
+        shape[axis] = 4 * (self._psf.shape[axis] - 1)
+        return Convolution(self._psf, tuple(shape), boundary=self._boundary)
+
+    def _apply_normal(self, x: Array) -> Array:
+        if (interior := self._normal_filter(x.dtype)) is None:
+            return super()._apply_normal(x)
+        result = interior(x)
+        for axis, reach in enumerate(k - 1 for k in self._psf.shape):
+            if reach:  # what lies within `reach` of a border depends on nothing beyond twice that
+                ends = x.take(np.r_[: 2 * reach, -2 * reach : 0], axis)
+                strips = self._without_middle(axis)._apply_normal(ends)
+                border = (slice(None),) * axis + (np.arange(-reach, reach),)
+                result[border] = strips[border]
+        return result
 
     def _axis_matrices(self, dtype: DType) -> list[Any] | None:
         """For a kernel that is separable to this precision, the sparse matrix that acts along each axis."""

@@ -127,6 +127,16 @@ def _by_parts(real_filter: Filter, x: Array) -> Array:
     return real_filter(np.ascontiguousarray(x.real)) + 1j * real_filter(np.ascontiguousarray(x.imag))
 
 
+def _costs(taps: Array, shape: Shape, lines: list[Array] | None) -> dict[str, float]:
+    waste = math.ceil(shape[-1] / 32) * 32 / shape[-1]  # the kernel fills whole blocks of a row
+    costs = {"FFT": float(_FFT_COST)}
+    if all(k == 1 for k in taps.shape[:-3]):
+        costs["direct"] = waste * (np.count_nonzero(taps) + _PASS_COST * math.prod(taps.shape[:-2]))
+    if lines is not None:
+        costs["separable"] = waste * sum(len(line) + _PASS_COST for line in lines if len(line) > 1)
+    return costs
+
+
 def plan_filter(
     taps: Array, shape: Shape, margins: Margins, boundary: str, dtype: DType
 ) -> tuple[str, Filter]:
@@ -139,15 +149,29 @@ def plan_filter(
 
     maps = [sources(n, *margin, boundary) for n, margin in zip(shape, margins, strict=True)]
     lines = separate(taps, 8 * epsilon(dtype)) if taps.size > 1 else None
-    waste = math.ceil(shape[-1] / 32) * 32 / shape[-1]  # the kernel fills whole blocks of a row
-    costs = {"FFT": float(_FFT_COST)}
-    if all(k == 1 for k in taps.shape[:-3]):
-        costs["direct"] = waste * (np.count_nonzero(taps) + _PASS_COST * math.prod(taps.shape[:-2]))
-    if lines is not None:
-        costs["separable"] = waste * sum(len(line) + _PASS_COST for line in lines if len(line) > 1)
+    costs = _costs(taps, shape, lines)
     name = min(costs, key=costs.__getitem__)
     if name == "direct":
         return name, partial(direct, np.ascontiguousarray(taps, dtype), maps)
     if name == "separable" and lines is not None:
         return name, partial(_separably, [np.ascontiguousarray(line, dtype) for line in lines], maps)
     return name, _fourier_filter(taps, shape, margins, boundary, dtype)
+
+
+def plan_autocorrelation(taps: Array, shape: Shape, dtype: DType) -> Filter | None:
+    """Filtering by real taps and then by their mirror image, in one pair of FFTs, if that is quicker.
+
+    The array is taken to be periodic, perhaps after padding, so the result is good only where the two
+    filters together stay inside it. The caller filters strips of twice that reach along each border.
+    """
+    strips = sum(4 * (k - 1) / n for n, k in zip(shape, taps.shape, strict=True))
+    twice = 2 * min(_costs(taps, shape, separate(taps, 8 * epsilon(dtype))).values())
+    if _FFT_COST + strips * twice >= 0.8 * twice:
+        return None
+    grid = tuple(
+        scipy.fft.next_fast_len(n, real=True) if k > 1 else n for n, k in zip(shape, taps.shape, strict=True)
+    )
+    factors = np.square(np.abs(transfer(taps, (0,) * taps.ndim, grid, half=True)), dtype=dtype)
+    if grid == shape:
+        return partial(multiply_in, "fft", factors)
+    return partial(_by_fft, factors, grid, ((0, 0),) * len(shape), list(map(np.arange, shape)), shape)

@@ -157,6 +157,15 @@ class Product(LinearOperator):
             y = factor._adjoint(y)
         return y
 
+    def _apply_normal(self, x: Array) -> Array:
+        outer, inner = self.factors[0], self.factors[1:]
+        for factor in reversed(inner):
+            x = factor._apply(x)
+        x = outer._apply_normal(x)
+        for factor in inner:
+            x = factor._adjoint(x)
+        return x
+
     @property
     def H(self) -> LinearOperator:
         return Product(*(factor.H for factor in reversed(self.factors)))

@@ -1,6 +1,6 @@
-"""Least squares with a separable blur, whose gradient is one pass over the image."""
+"""Least squares with a blur R, whose gradient is RᵀR x − Rᵀb with RᵀR applied in one go."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._functions.terms import Term
 from .._operators.convolution import Convolution
 from .._operators.expressions import factors_of
 from .._operators.wavelet import Crop
-from .._vectors import Array, DType
+from .._vectors import Array, DType, combine
 from .backward import HaarShrink
 from .forward import Forward
 
@@ -38,28 +38,55 @@ def _edge_width(table: Array) -> int:
     return int(np.minimum(places + 1, length - places).max(initial=0))
 
 
-class SeparableBlur(Forward):
-    """weight/2 ‖R x − b‖². RᵀR is separable too, so the kernel applies it without forming R x."""
+def _convolution(term: Term, dtype: DType) -> Convolution | None:
+    """R, if the term is least squares with a real blur."""
+    if type(term.atom) is not SquaredNorm or term.operator is None or dtype.kind != "f":
+        return None
+    R, *rest = factors_of(term.operator)
+    fits = type(R) is Convolution and list(map(type, rest)) in ([], [Crop]) and not R._is_complex()
+    return cast(Convolution, R) if fits else None
 
-    def __init__(self, term: Term, matrices: list[Any], dtype: DType) -> None:
+
+class Blur(Forward):
+    """weight/2 ‖R x − b‖², for a kernel so large that RᵀR is quickest by FFT."""
+
+    def __init__(self, term: Term, dtype: DType) -> None:
         super().__init__([term])
         assert term.operator is not None
-        shape = term.operator.in_shape
-        self._tables = [_band_table(R, n, term.weight, dtype) for R, n in zip(matrices, shape, strict=True)]
-        self._edge = _edge_width(self._tables[1])
+        self._operator, self._weight = term.operator, term.weight
         b = np.broadcast_to(0.0 if term.offset is None else term.offset, term.shape)
         self.target = term.operator._adjoint(np.ascontiguousarray(b, dtype)) * term.weight
+
+    @staticmethod
+    def takes(term: Term, dtype: DType) -> bool:
+        R = _convolution(term, dtype)
+        return R is not None and R._normal_filter(dtype) is not None
+
+    def __str__(self) -> str:
+        return "gradient of the blur, in one pair of FFTs"
+
+    def _evaluate(self, x: Array) -> Array:
+        normal = self._operator._apply_normal(x)
+        return combine(self._weight, normal, -1, self.target, out=normal)
+
+
+class SeparableBlur(Blur):
+    """For a separable kernel RᵀR is separable too, and a compiled pass applies it."""
+
+    def __init__(self, term: Term, matrices: list[Any], dtype: DType) -> None:
+        super().__init__(term, dtype)
+        shape = self._operator.in_shape
+        self._tables = [_band_table(R, n, term.weight, dtype) for R, n in zip(matrices, shape, strict=True)]
+        self._edge = _edge_width(self._tables[1])
         self._arrays = _kernels.Recycler(shape, dtype)
 
     @staticmethod
     def matrices(term: Term, dtype: DType) -> list[Any] | None:
         """The blur along each axis, if the term is of this kind."""
-        if type(term.atom) is not SquaredNorm or term.operator is None or dtype.kind != "f":
+        R = _convolution(term, dtype)
+        if R is None or R._psf.ndim != 2 or max(R._psf.shape) > _WIDEST:
             return None
-        R, *rest = factors_of(term.operator)
-        if type(R) is not Convolution or list(map(type, rest)) not in ([], [Crop]) or R._is_complex():
-            return None
-        return R._axis_matrices(dtype) if R._psf.ndim == 2 and max(R._psf.shape) <= _WIDEST else None
+        return R._axis_matrices(dtype)
 
     def __str__(self) -> str:
         return "gradient of the separable blur, in one compiled pass"

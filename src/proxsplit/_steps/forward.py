@@ -64,12 +64,12 @@ class Forward:
         return self.remind(x, self._evaluate(x))
 
     def remind(self, x: Array, gradient: Array) -> Array:
-        x.flags.writeable = False
+        x.setflags(False)
         self._known = [(x, gradient), *(known for known in self._known if known[0] is not x)][:2]
         return gradient
 
     def extrapolate(self, x: Array, previous: Array, inertia: float) -> Array:
-        return combine(1 + inertia, x, -inertia, previous)
+        return combine(1 + inertia, x, -inertia, previous) if inertia else x
 
     def change(self, x: Array, z: Array) -> Array:
         """gradient(z) − gradient(x)."""

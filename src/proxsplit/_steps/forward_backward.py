@@ -12,12 +12,12 @@ from .._checks import positive
 from .._problems import FixedPoint
 from .._vectors import Array, combine, distance, norm, ratio
 from .backward import Backward, HaarShrink, backward_of
-from .blur import SeparableBlur
+from .blur import Blur, SeparableBlur
 from .criteria import Criterion
 from .forward import Forward
 from .gauge import Gauge
+from .matrix_penalty import MatrixPenalty
 from .model import Map, Model, Unsuitable
-from .penalty import MatrixPenalty
 from .search import endless, search
 from .trial import Trial
 
@@ -41,6 +41,8 @@ def forward_of(model: Model) -> Forward:
         term = model.smooth[0]
         if (matrices := SeparableBlur.matrices(term, model.dtype)) is not None:
             return SeparableBlur(term, matrices, model.dtype)
+        if Blur.takes(term, model.dtype):
+            return Blur(term, model.dtype)
         if (fused := MatrixPenalty.recognise(term, model.dtype)) is not None:
             return fused
     return Forward(model.smooth, model.field)
@@ -177,9 +179,10 @@ class ForwardBackwardMap(Map):
         return step
 
     def _extrapolated(self, x: Array, previous: Array | None, inertia: float) -> Array:
-        if previous is None or not inertia:
+        if previous is None:
             return x
-        return self._inside(self._forward.extrapolate(x, self._own(previous), inertia), otherwise=x)
+        y = self._forward.extrapolate(x, self._own(previous), inertia)
+        return self._inside(y, otherwise=x) if inertia else x
 
     def _inside(self, x: Array, otherwise: Array) -> Array:
         """`x`, unless f is not finite there."""
@@ -234,7 +237,7 @@ class ForwardBackwardMap(Map):
         if not math.isnan(self._curvature):
             return
         forward, x0 = self._forward, self._x0
-        if isinstance(forward, SeparableBlur):
+        if isinstance(forward, Blur):
             self._gauge.reference, self._curvature = norm(forward.target), forward.lipschitz or 0.0
         else:
             if forward.tame and x0.any():

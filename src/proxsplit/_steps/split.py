@@ -15,8 +15,9 @@ from .._vectors import Array, distance, dot, norm, ratio, squared_norm
 from .backward import Backward
 from .forward_backward import ForwardBackwardMap
 from .gauge import quotient
+from .matrix_penalty import MatrixPenalty, matrix_penalty
 from .model import Model, Unsuitable, on_reals
-from .penalty import MatrixPenalty, Penalty
+from .penalty import Penalty
 
 
 class _Relaxed(Backward):
@@ -67,7 +68,7 @@ class SplitMap(ForwardBackwardMap):
         self._peaks = [0.0] * (2 * len(pairs) + 2)
         inner = Backward(self._inner, model.shape, dtype)
         if len(pairs) == 1 and MatrixPenalty.takes(operators[0], dtype) and self._outer[0]._is_indicator:
-            return MatrixPenalty(operators[0], outer[0], dtype), inner
+            return matrix_penalty(operators[0], outer[0], dtype), inner
         return Penalty(operators, outer), inner
 
     def relax(self, x: Array) -> None:
