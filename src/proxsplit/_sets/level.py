@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.optimize
+import scipy  # which loads its slow `optimize` on first use
 
 from .. import _kernels
 from .._checks import call_user, check_callable, user_value
