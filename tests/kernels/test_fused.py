@@ -117,7 +117,7 @@ def test_accelerated_search_of_a_split_problem(rng, Q, dtype):
         ps.iterate(ps.SplitFeasibility(ps.Box(0, 1), M, Q), method, x0=x0) for M in (A, opaque)
     )
     for ours, theirs in islice(zip(compiled, generic, strict=True), 40):
-        assert_close(ours.x, theirs.x, 1000)
+        np.testing.assert_allclose(ours.x, theirs.x, rtol=0, atol=300 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize(

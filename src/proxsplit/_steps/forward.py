@@ -64,7 +64,7 @@ class Forward:
         return self.remind(x, self._evaluate(x))
 
     def remind(self, x: Array, gradient: Array) -> Array:
-        x.setflags(False)
+        x.setflags(write=False)
         self._known = [(x, gradient), *(known for known in self._known if known[0] is not x)][:2]
         return gradient
 

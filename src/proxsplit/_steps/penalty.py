@@ -51,7 +51,7 @@ class Penalty(Forward):
         self.outer[index], self._known = resolvent, []
 
     def _remember(self, x: Array, images: list[Array]) -> list[Array]:
-        x.setflags(False)
+        x.setflags(write=False)
         self._images = [(x, images), *self._images[:1]]
         return images
 
