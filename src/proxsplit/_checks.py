@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._vectors import Array, DType, Shape, all_finite, complex_dtype, real_dtype
+from ._vectors import Array, DType, Shape, all_finite, combine, complex_dtype, real_dtype
 
 
 def float_dtype(dtype: DType, name: str) -> DType:
@@ -55,12 +55,27 @@ def as_array(value: Any, name: str, shape: Shape | None = None) -> Array:
     return array
 
 
+def _copy(array: Array, dtype: DType, order: Any) -> Array:
+    """A large array is copied by all threads, since most of the time goes on touching fresh pages."""
+    transposed = order == "A" and array.flags.f_contiguous
+    source = array.T if transposed else array
+    if (
+        array.size < 1 << 20
+        or array.dtype != dtype
+        or not (source.flags.c_contiguous and array.flags.aligned)
+    ):
+        return np.array(array, dtype, order=order)
+    copy = np.empty(array.shape, dtype, "F" if transposed else "C")
+    combine(1, source, out=copy.T if transposed else copy)
+    return copy
+
+
 def own_array(
     value: Any, name: str, *, real: bool = False, infinite: bool = False, order: Any = "C"
 ) -> Array:
     """A read-only floating-point copy of `value`, for an immutable object to keep."""
     array = _numeric(value, name)
-    array = np.array(array, float_dtype(array.dtype, name), order=order)
+    array = _copy(array, float_dtype(array.dtype, name), order)
     if real and array.dtype.kind == "c":
         raise TypeError(f"{name} must be real, but it is complex")
     if not infinite:

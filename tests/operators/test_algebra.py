@@ -179,3 +179,16 @@ def test_simplification(rng):
     scale, merged = simplified(R @ W.H @ W @ (2 * S))
     assert isinstance(merged, ps.Convolution)
     assert_close(scale * dense(merged), 2 * dense(R) @ dense(S))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.parametrize("order", "CF")
+def test_a_large_array_is_copied_and_checked(rng, order, dtype):
+    M, x = rng.standard_normal((1030, 1021)).astype(dtype, order), rng.standard_normal(1021).astype(dtype)
+    expected, original = M @ x, M.copy()
+    A, D = ps.Matrix(M), ps.Diagonal(M)
+    M[7, 5] = np.nan
+    assert_close(A @ x, expected)
+    np.testing.assert_array_equal(D @ np.ones_like(original), original)
+    with pytest.raises(ValueError, match=r"the first at \(7, 5\)"):
+        ps.Matrix(M)

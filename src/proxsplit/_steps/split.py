@@ -93,7 +93,7 @@ class SplitMap(ForwardBackwardMap):
 
     @cached_property
     def _zero_solves(self) -> bool:
-        zeros = self._zeros(), *(A._apply(self._zeros()) for A in self._forward.operators)
+        zeros = self._zeros(), *(np.zeros(Q.shape, Q.dtype) for Q in self._forward.outer)
         return all(map(_holds, (self._inner, *self._outer), zeros))
 
     def _floor(self, slot: int, x: Array) -> float:
