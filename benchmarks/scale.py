@@ -2,37 +2,42 @@
 
 import numpy as np
 from fista import GAUSSIAN, ours
-from harness import camera_shake, mosaic, step_seconds, threads
+from harness import camera_shake, mosaic, seconds, threads
 
 import proxsplit as ps
 from proxsplit._imaging.deblurring import choose_settings
 from proxsplit._imaging.deblurring.formulation import begin
 
-SIDES = (2048, 512, 1021, 2053, 4096, 8191, 16384)
+BASE, SIDES, ROUNDS = 2048, (512, 1021, 2053, 4096, 8191, 16384), 5
 
 
 def fused_haar(side):
-    states = ps.iterate(ours(GAUSSIAN, np.float32, side)[0])
-    return step_seconds(states, max(5, 2**26 // side**2))
+    return ps.iterate(ours(GAUSSIAN, np.float32, side)[0])
 
 
 def default_deblur(side):
     """The steps of the problem that `deblur` sets up."""
     image = mosaic(side)
-    settings = choose_settings(image, camera_shake(), noise_level=0.005)
-    return step_seconds(begin(image[None], None, settings).states, min(max(2, 2**25 // side**2), 15))
+    return begin(image[None], None, choose_settings(image, camera_shake(), noise_level=0.005)).states
+
+
+def per_pixel(start, side):
+    """At this side and at the base, which take turns so that drift hits both alike."""
+    runs = {n: start(n) for n in (side, BASE)}
+
+    def measure(n):
+        return np.median([seconds(lambda: next(runs[n])) for _ in range(1 + 2**23 // n**2)]) / n**2
+
+    return np.median([list(map(measure, runs)) for _ in range(ROUNDS + 3)][3:], axis=0)
 
 
 if __name__ == "__main__":
     with threads():
-        for name, step in (("Fused Haar", fused_haar), ("Default deblur", default_deblur)):
-            base = None
+        for name, start in (("Fused Haar", fused_haar), ("Default deblur", default_deblur)):
             for side in SIDES:
-                per_pixel = step(side) / side**2
-                base = base or per_pixel
-                verdict = "met" if per_pixel <= 1.5 * base else "MISSED"
+                time, base = per_pixel(start, side)
                 print(
-                    f"{name}, {side}²: {1e9 * per_pixel:.2f} ns, {per_pixel / base:.2f}×,",
-                    f"target 1.5: {verdict}",
+                    f"{name}, {side}²: {1e9 * time:.2f} ns beside {1e9 * base:.2f} ns; {time / base:.2f}×,",
+                    f"target 1.5: {'met' if time <= 1.5 * base else 'MISSED'}",
                     flush=True,
                 )

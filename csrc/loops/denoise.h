@@ -40,56 +40,80 @@ static void fill_dual_row(const ps_denoise_pass *p, real *scratch, int64_t chann
     }
 }
 
+/* The factors that cut vectors of these squared lengths back to the radius. */
+static inline vec cut_back(vec squared, real radius)
+{
+    vec factors;
+    SIMD for (int l = 0; l < LANES; l++) {
+        const real length = sqrt(squared[l]);
+        factors[l] = length > radius ? radius / length : 1;
+    }
+    return factors;
+}
+
+/* Step and project one row of one channel. `squared` holds the lengths over all channels, or is NULL
+ * if this is the only one. */
+INLINE void project_row(const ps_denoise_pass *p, int64_t channel, int64_t row, dual_row r, const real *below,
+                        const real *squared, double *sums)
+{
+    const int64_t n = p->columns, half = p->channels * p->rows * n, offset = (channel * p->rows + row) * n;
+    const int64_t ahead = row + 2 < p->rows ? 2 * n : 0;
+    const real step = p->step, radius = p->radius, *data = (const real *)p->data + offset;
+    const real *x = (const real *)p->x + offset, *previous = (const real *)p->previous + offset;
+    real *out = (real *)p->out + offset;
+    vec squares[PS_SUMS] = {0};
+    EACH_VECTOR(0, n, {
+        const vec y[2] = {GET(r.down), GET(r.across)};
+        const vec g[2] = {GET(below) - GET(r.image), GET(r.image + 1) - GET(r.image)};
+        const vec moved[2] = {y[0] + step * g[0], y[1] + step * g[1]};
+        vec factors = moved[0] * moved[0] + moved[1] * moved[1];
+        if (squared)
+            factors = GET(squared);
+        factors = cut_back(factors, radius);
+        UNROLL for (int k = 0; k < 2; k++) {
+            const vec z = factors * moved[k], d = y[k] - z;
+            squares[0] += d * d;
+            squares[1] += g[k] * g[k];
+            squares[2] += z * z;
+            squares[3] += d * (z - GET(x + k * half));
+            PUT(out + k * half, z);
+            prefetch(x + k * half + ahead + j), prefetch(previous + k * half + ahead + j);
+        }
+        prefetch(data + ahead + j);
+    });
+    add_sums(sums, squares);
+}
+
 static void denoise_piece(const void *job, int64_t first, int64_t last, void *space, double *sums)
 {
     const ps_denoise_pass *p = job;
-    const int64_t n = p->columns, half = p->channels * p->rows * n;
-    const real step = p->step, radius = p->radius;
-    real *factors = space, *scratch = factors + n;
+    const int64_t n = p->columns;
+    const real step = p->step;
+    real *squared = space, *scratch = squared + n;
     for (int64_t c = 0; c < p->channels; c++) {
         fill_dual_row(p, scratch, c, first - 1, 0);
         fill_dual_row(p, scratch, c, first, 1);
     }
     for (int64_t row = first; row < last; row++) {
         const int64_t next = least(row + 1, p->rows - 1);
-        memset(factors, 0, n * sizeof(real));
-        for (int64_t c = 0; c < p->channels; c++) {
-            if (next > row)
-                fill_dual_row(p, scratch, c, next, 1);
+        for (int64_t c = 0; next > row && c < p->channels; c++)
+            fill_dual_row(p, scratch, c, next, 1);
+        for (int64_t c = 0; p->channels > 1 && c < p->channels; c++) {
             const dual_row r = dual_row_at(scratch, n, c, row);
             const real *below = dual_row_at(scratch, n, c, next).image;
             SIMD for (int64_t j = 0; j < n; j++) {
                 const real a = r.down[j] + step * (below[j] - r.image[j]);
                 const real b = r.across[j] + step * (r.image[j + 1] - r.image[j]);
-                factors[j] += a * a + b * b;
+                squared[j] = (c ? squared[j] : 0) + a * a + b * b;
             }
         }
-        SIMD for (int64_t j = 0; j < n; j++) {
-            const real length = sqrt(factors[j]);
-            factors[j] = length > radius ? radius / length : 1;
-        }
-        for (int64_t k = 0; k < 2 * p->channels; k++) {
-            const int64_t c = k / 2, offset = k % 2 * half + (c * p->rows + row) * n;
+        for (int64_t c = 0; c < p->channels; c++) {
             const dual_row r = dual_row_at(scratch, n, c, row);
-            const real *y = k % 2 ? r.across : r.down, *x = (const real *)p->x + offset;
-            const real *neighbour = k % 2 ? r.image + 1 : dual_row_at(scratch, n, c, next).image;
-            real *out = (real *)p->out + offset;
-            const int64_t ahead = row + 2 < p->rows ? 2 * n : 0;
-            const real *previous = (const real *)p->previous + offset;
-            const real *data = (const real *)p->data + (c * p->rows + row) * n;
-            vec squares[PS_SUMS] = {0};
-            EACH_VECTOR(0, n, {
-                const vec g = GET(neighbour) - GET(r.image), z = GET(factors) * (GET(y) + step * g);
-                const vec d = GET(y) - z;
-                squares[0] += d * d;
-                squares[1] += g * g;
-                squares[2] += z * z;
-                squares[3] += d * (z - GET(x));
-                PUT(out, z);
-                prefetch(x + ahead + j), prefetch(previous + ahead + j);
-                prefetch(data + ahead + j), prefetch(out + ahead / 2 + j);
-            });
-            add_sums(sums, squares);
+            const real *below = dual_row_at(scratch, n, c, next).image;
+            if (p->channels == 1)
+                project_row(p, c, row, r, below, NULL, sums);
+            else
+                project_row(p, c, row, r, below, squared, sums);
         }
     }
 }
