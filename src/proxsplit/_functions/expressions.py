@@ -8,7 +8,7 @@ import numpy as np
 from .. import _kernels
 from .._checks import like, own_array
 from .._immutable import bracket, derived, show
-from .._monotone.calculus import shifted_domain
+from .._monotone.calculus import Related, shifted_domain
 from .._monotone.resolvent import Resolvent, broadcasts
 from .._vectors import Array, DType, Shape, distance, dot, norm
 from .base import Function, ProxableFunction, SmoothFunction
@@ -161,23 +161,17 @@ class Shifted(Expression):
         return f"{bracket(self.inner, 2)}.shift({show(self.offset)})"
 
 
-class Conjugate(ProxableFunction):
+class Conjugate(Related, ProxableFunction):
+    inner: ProxableFunction
+
     def __init__(self, inner: ProxableFunction) -> None:
-        self.inner = inner
-        self._domain_shape, self._data_dtype, self._real_only = (
-            inner._domain_shape,
-            inner._data_dtype,
-            inner._real_only,
-        )
+        super().__init__(inner)
         self._proxable, self._prox_is_exact, self._is_separable = (
             inner._proxable,
             inner._prox_is_exact,
             inner._is_separable,
         )
         self._valued, self._has_conjugate = inner._has_conjugate, inner._valued
-
-    def _accepts(self, shape: Shape) -> bool:
-        return self.inner._accepts(shape)
 
     def _value(self, x: Array) -> float:
         return self.inner._conjugate_value(x)
@@ -198,21 +192,10 @@ class Conjugate(ProxableFunction):
         return f"{bracket(self.inner, 2)}.conjugate()"
 
 
-class Implicit(ProxableFunction):
+class Implicit(Related, ProxableFunction):
     """A bare resolvent in a sum. It stands where a prox would, but has no value."""
 
     _valued = False
-
-    def __init__(self, inner: Resolvent) -> None:
-        self.inner = inner
-        self._domain_shape, self._data_dtype, self._real_only = (
-            inner._domain_shape,
-            inner._data_dtype,
-            inner._real_only,
-        )
-
-    def _accepts(self, shape: Shape) -> bool:
-        return self.inner._accepts(shape)
 
     def _value(self, x: Array) -> float:
         raise TypeError(f"{self!r} is only a resolvent, and has no value; proxable(value, prox) gives it one")

@@ -10,7 +10,9 @@ from .forward import MonotoneOperator
 from .resolvent import Resolvent, broadcasts
 
 
-class _Related(Resolvent):
+class Related(Resolvent):
+    """What acts on the same arrays as the object that it is made from."""
+
     def __init__(self, inner: Resolvent) -> None:
         self.inner = inner
         self._domain_shape, self._data_dtype, self._real_only = (
@@ -23,7 +25,7 @@ class _Related(Resolvent):
         return self.inner._accepts(shape)
 
 
-class Scaled(_Related):
+class Scaled(Related):
     _binding = 1
 
     def __init__(self, factor: float, inner: Resolvent) -> None:
@@ -73,7 +75,7 @@ def shifted_domain(inner: Any, offset: Array) -> tuple[Shape | None, DType | Non
     raise ValueError(f"a shift of shape {offset.shape} does not fit {inner!r}{inner._shape_note()}")
 
 
-class Inverse(_Related):
+class Inverse(Related):
     def _resolve(self, x: Array, step: float) -> Array:
         return x - step * self.inner._resolve(x / step, 1 / step)
 
@@ -84,7 +86,7 @@ class Inverse(_Related):
         return f"{bracket(self.inner, 2)}.inverse()"
 
 
-class Yosida(_Related, MonotoneOperator):  # type: ignore[misc]
+class Yosida(Related, MonotoneOperator):  # type: ignore[misc]
     def __init__(self, inner: Resolvent, parameter: float) -> None:
         super().__init__(inner)
         self.parameter = positive(parameter, "parameter")
