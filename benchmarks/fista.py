@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 import pyproximal
-from harness import camera_shake, mosaic, peak_bytes, race, row, step_seconds, threads
+from harness import camera_shake, let_blas_rest, mosaic, peak_bytes, race, row, step_seconds, threads
 from pylops.signalprocessing import DWT2D, Convolve1D, Convolve2D
 
 import proxsplit as ps
@@ -57,7 +57,9 @@ def iteration(name, psf, dtype, target=None):
     rounds, mark = [], [time.perf_counter()]
 
     def take_turns(x):  # so that drift hits all alike
-        rounds.append((time.perf_counter() - mark[0], step_seconds(timed, 7), step_seconds(adds, 7)))
+        peer = time.perf_counter() - mark[0]
+        let_blas_rest()
+        rounds.append((peer, step_seconds(timed, 7), step_seconds(adds, 7)))
         mark[0] = time.perf_counter()
 
     theirs = peer_fista(R, b, WEIGHT, np.zeros_like(b), STEPS, take_turns)

@@ -24,12 +24,14 @@ def seconds(work):
     return time.perf_counter() - start
 
 
-def race(*works, repeats=5):
-    """The median seconds of each, after a warm-up. They take turns, so drift hits all alike.
+def let_blas_rest():
+    """Its threads spin for a while after a call, and nobody should pay for another's."""
+    time.sleep(0.15)
 
-    The pause lets BLAS threads stop spinning, so that nobody pays for another's.
-    """
-    rounds = [[time.sleep(0.15) or seconds(work) for work in works] for _ in range(repeats + 1)]
+
+def race(*works, repeats=5):
+    """The median seconds of each, after a warm-up. They take turns, so drift hits all alike."""
+    rounds = [[let_blas_rest() or seconds(work) for work in works] for _ in range(repeats + 1)]
     return [statistics.median(column) for column in zip(*rounds[1:], strict=True)]
 
 

@@ -207,9 +207,8 @@ static int blur_pass(const ps_blur_pass *p, double *sums)
     const int64_t band = most(BLUR_ROWS, p->shrink ? 1 << p->shrink->levels : 0);
     const int64_t ring_rows = band + 2 * p->row_radius;
     /* An odd number of cache lines, so that the rows of the ring do not compete for cache sets. */
-    const int64_t line = 64 / sizeof(real);
     const int64_t widest = least(STRIP, p->columns) + 2 * p->column_radius + 2 * BLUR_BLOCK;
-    const int64_t stride = (ceil_div(widest, line) | 1) * line;
+    const int64_t stride = (ceil_div(widest, LINE) | 1) * LINE;
     const blur_job job = {p, band, ring_rows, stride, ceil_div(p->columns, STRIP), p->rows < 1024 ? 64 : 256};
     memset(sums, 0, PS_SUMS * sizeof *sums);
     return spread(blur_piece, &job, ceil_div(p->rows, job.tile_rows) * job.strips, 1,

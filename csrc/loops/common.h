@@ -18,7 +18,7 @@
 
 typedef REAL real;
 typedef real vec __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(real)), may_alias));
-enum { LANES = VECTOR_BYTES / sizeof(real) };
+enum { LANES = VECTOR_BYTES / sizeof(real), LINE = 64 / sizeof(real) }; /* in a vector, and in a cache line */
 
 /* SIMD tells the compiler that a loop's iterations are independent. It needs no OpenMP run time. */
 #define SIMD _Pragma("omp simd")

@@ -77,9 +77,11 @@ INLINE void project_row(const ps_denoise_pass *p, int64_t channel, int64_t row, 
             squares[2] += z * z;
             squares[3] += d * (z - GET(x + k * half));
             PUT(out + k * half, z);
-            prefetch(x + k * half + ahead + j), prefetch(previous + k * half + ahead + j);
         }
-        prefetch(data + ahead + j);
+        if (j % LINE == 0) {
+            prefetch(x + ahead + j), prefetch(x + half + ahead + j), prefetch(data + ahead + j);
+            prefetch(previous + ahead + j), prefetch(previous + half + ahead + j);
+        }
     });
     add_sums(sums, squares);
 }

@@ -189,6 +189,8 @@ def test_a_large_array_is_copied_and_checked(rng, order, dtype):
     A, D = ps.Matrix(M), ps.Diagonal(M)
     M[7, 5] = np.nan
     assert_close(A @ x, expected)
+    for sparse in (x * (abs(x) > 2), 1j * x * (abs(x) > 2), 0j * x):
+        assert_close(A @ sparse, original @ sparse)
     np.testing.assert_array_equal(D @ np.ones_like(original), original)
     with pytest.raises(ValueError, match=r"the first at \(7, 5\)"):
         ps.Matrix(M)

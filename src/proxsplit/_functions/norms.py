@@ -159,10 +159,14 @@ class L21Norm(Norm):
     def _group_axes(self, ndim: int) -> Shape:
         return as_axes(self._axis, ndim, "axis")
 
-    def _lengths(self, x: Array) -> Array:
+    def _squared_lengths(self, x: Array) -> Array:
         axes, all_axes = self._group_axes(x.ndim), list(range(x.ndim))
         squares = np.einsum(x, all_axes, x.conj(), all_axes, [a for a in all_axes if a not in axes]).real
-        return np.sqrt(np.expand_dims(squares, axes))
+        return np.expand_dims(squares, axes)
+
+    def _lengths(self, x: Array) -> Array:
+        squares = self._squared_lengths(x)
+        return np.sqrt(squares, out=squares)
 
     def _value(self, x: Array) -> float:
         return float(self._lengths(x).sum(dtype=float))
@@ -174,7 +178,7 @@ class L21Norm(Norm):
         return y / np.maximum(self._lengths(y), 1)
 
     def _dual_norm(self, y: Array) -> float:
-        return float(self._lengths(y).max())
+        return float(np.sqrt(self._squared_lengths(y).max()))
 
     def __repr__(self) -> str:
         axis = self._axis[0] if len(self._axis) == 1 else self._axis

@@ -142,7 +142,12 @@ class Matrix(LinearOperator):
         return self._entries.astype(complex_dtype(precision) if self._is_complex() else precision, copy=False)
 
     def _apply(self, x: Array) -> Array:
-        return _times(self._cast(real_dtype(x.dtype)), x)
+        M = self._cast(real_dtype(x.dtype))
+        by_columns = isinstance(M, np.ndarray) and M.flags.f_contiguous and M.size >= 1 << 20
+        if by_columns and 10 * np.count_nonzero(x) < len(x):  # a sparse vector needs only its own columns
+            support = np.flatnonzero(x)
+            M, x = M[:, support], x[support]
+        return _times(M, x)
 
     def _adjoint(self, y: Array) -> Array:
         transpose = self._cast(real_dtype(y.dtype)).T

@@ -104,7 +104,7 @@ class Certificate:
         magnitude += scale * norm(rest) * norm(x)
         values = [self._anchor._conjugate_value(combine(scale, rest, out=rest))]
         del rest
-        values += [f._conjugate_value(scale * y) for f, _, y in parts]
+        values += [f._conjugate_value(y if scale == 1 else combine(scale, y)) for f, _, y in parts]
         gap = primal + sum(values) + 4 * epsilon(x.dtype) * (magnitude + sum(map(abs, values)))
         return primal, max(gap, 0.0) if math.isfinite(gap) else None
 

@@ -66,14 +66,16 @@ class LassoMap(Map):
         new = np.setdiff1d(columns, self._columns)
         old_rows = self._rows if len(kept) == len(self._columns) else self._rows[kept]
         stack = scipy.sparse.vstack if scipy.sparse.issparse(old_rows) else np.concatenate
-        rows, k = stack([old_rows, self._gather(new)]), len(kept)
-        across = rows[k:] @ rows.T
-        across = self._weight * (across.toarray() if scipy.sparse.issparse(across) else across)
-        across[:, k:] += self._ridge * np.eye(len(new))
-        self._gram = np.ascontiguousarray(
-            np.block([[self._gram[np.ix_(kept, kept)], across[:, :k].T], [across]])
+        rows = self._gather(new)
+        across, among = (  # BLAS does half the work for a product of an array with its own transpose
+            self._weight * (block.toarray() if scipy.sparse.issparse(block) else block)
+            for block in (rows @ old_rows.T, rows @ rows.T)
         )
-        self._columns, self._rows = np.append(self._columns[kept], new), rows
+        among[np.diag_indices_from(among)] += self._ridge
+        self._gram = np.ascontiguousarray(
+            np.block([[self._gram[np.ix_(kept, kept)], across.T], [across, among]])
+        )
+        self._columns, self._rows = np.append(self._columns[kept], new), stack([old_rows, rows])
 
     def gradient(self, x: Array) -> Array:
         """That of the smooth part, in double precision."""

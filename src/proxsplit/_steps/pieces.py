@@ -73,8 +73,7 @@ def _basis(piece: Piece) -> Basis | None:
     return "any" if piece.operator is None else gram.basis if gram else None
 
 
-def _cut_for(term: Term, basis: Basis) -> Piece | None:
-    cuts = list(_cuts(term))
+def _cut_for(cuts: list[Piece], basis: Basis) -> Piece | None:
     if cuts[-1].operator is None and not (cuts[0].is_quadratic and _basis(cuts[0]) in (basis, "any")):
         return cuts[-1]
     return next((piece for piece in cuts if _basis(piece) in (basis, "any")), None)
@@ -83,7 +82,8 @@ def _cut_for(term: Term, basis: Basis) -> Piece | None:
 def diagonal_pieces(terms: Sequence[Term]) -> list[Piece] | None:
     """Cuts whose operators are all diagonal in one basis, with as few splits as can be."""
     bases: tuple[Basis, ...] = "identity", "dct", "fft"
-    choices = [[_cut_for(term, basis) for term in terms] for basis in bases]
+    cuts = [list(_cuts(term)) for term in terms]
+    choices = [[_cut_for(options, basis) for options in cuts] for basis in bases]
     complete: list[Any] = [pieces for pieces in choices if None not in pieces]
     return min(complete, key=lambda pieces: sum(not piece.is_quadratic for piece in pieces), default=None)
 
