@@ -1,5 +1,7 @@
 """The map for the LASSO with an explicit matrix: exact work on a few columns at a time."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 
@@ -53,7 +55,7 @@ class LassoMap(Map):
         self._columns, self._gram = np.empty(0, int), np.empty((0, 0))
         self._rows = self._gather(self._columns)
 
-    def _gather(self, columns: Array) -> Array:
+    def _gather(self, columns: Array) -> Any:
         A = self._A
         rows = (
             A[:, columns].T if scipy.sparse.issparse(A) or A.flags.f_contiguous else A.take(columns, axis=1).T
