@@ -56,7 +56,10 @@ def as_array(value: Any, name: str, shape: Shape | None = None) -> Array:
 
 
 def _copy(array: Array, dtype: DType, order: Any) -> Array:
-    """A large array is copied by all threads, since most of the time goes on touching fresh pages."""
+    """A large array is copied by all threads, since most of the time goes on touching fresh pages.
+
+    Its denormals then become zero, as they do in every kernel.
+    """
     transposed = order == "A" and array.flags.f_contiguous
     source = array.T if transposed else array
     if (

@@ -107,6 +107,12 @@ def _by_fft(
     )
 
 
+def _fast_grid(shape: Shape, taps: Array) -> Shape:
+    """`shape`, with each axis that is filtered lengthened to suit the FFT."""
+    pairs = zip(shape, taps.shape, strict=True)
+    return tuple(scipy.fft.next_fast_len(n, real=True) if k > 1 else n for n, k in pairs)
+
+
 def _fourier_filter(taps: Array, shape: Shape, margins: Margins, boundary: str, dtype: DType) -> Filter:
     def factors(centre: Shape, grid: Shape) -> Array:
         values = transfer(np.flip(taps), centre, grid, half=dtype.kind != "c")
@@ -118,7 +124,7 @@ def _fourier_filter(taps: Array, shape: Shape, margins: Margins, boundary: str, 
         return partial(multiply_in, "fft", factors(tuple(after for _, after in margins), shape))
     maps = [sources(n, *margin, boundary) for n, margin in zip(shape, margins, strict=True)]
     pairs = list(zip(map(len, maps), taps.shape, strict=True))
-    grid = tuple(scipy.fft.next_fast_len(n, real=True) if k > 1 else n for n, k in pairs)
+    grid = _fast_grid(tuple(map(len, maps)), taps)
     centre = tuple(k - 1 for k in taps.shape)
     return partial(_by_fft, factors(centre, grid), grid, margins, maps, tuple(n - k + 1 for n, k in pairs))
 
@@ -168,9 +174,7 @@ def plan_autocorrelation(taps: Array, shape: Shape, dtype: DType) -> Filter | No
     twice = 2 * min(_costs(taps, shape, separate(taps, 8 * epsilon(dtype))).values())
     if _FFT_COST + strips * twice >= 0.8 * twice:
         return None
-    grid = tuple(
-        scipy.fft.next_fast_len(n, real=True) if k > 1 else n for n, k in zip(shape, taps.shape, strict=True)
-    )
+    grid = _fast_grid(shape, taps)
     factors = np.square(np.abs(transfer(taps, (0,) * taps.ndim, grid, half=True)), dtype=dtype)
     if grid == shape:
         return partial(multiply_in, "fft", factors)
