@@ -52,7 +52,7 @@ def test_a_rewritten_problem_equals_the_original(seed):
     assert sum(term.whole._value(x) for term in model.terms) == pytest.approx(f(x), rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(10, 20))
+@pytest.mark.parametrize("seed", range(25))
 def test_random_problems_are_solved(seed):
     """Two methods that cut a problem in different places must agree, though PDHG is stopped early."""
     rng = np.random.default_rng(seed)
