@@ -5,8 +5,8 @@ from fista import GAUSSIAN, ours
 from harness import camera_shake, mosaic, seconds, threads
 
 import proxsplit as ps
-from proxsplit._imaging.deblurring import choose_settings
-from proxsplit._imaging.deblurring.formulation import begin
+from proxsplit._deblur import choose_settings
+from proxsplit._deblur.formulation import begin
 
 BASE, SIDES, ROUNDS = 2048, (512, 1021, 2053, 4096, 8191, 16384), 5
 

@@ -128,7 +128,7 @@ def test_the_search_calls_it_without_the_gil(compiled, record, method, dtype, mo
     states = ps.iterate(fit(dtype) + B, method)
     next(states)
     record[2:] = 0
-    monkeypatch.setattr("proxsplit._steps.forward_backward.search", None)  # the search in Python
+    monkeypatch.setattr("proxsplit._maps.forward_backward.map.search", None)  # the search in Python
     next(states)
     assert record[2] > 0
     assert record[3] == 0

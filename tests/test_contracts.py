@@ -12,14 +12,14 @@ from oracles import DTYPES, assert_close, dense, random
 from scipy.sparse.linalg import aslinearoperator
 
 import proxsplit as ps
-from proxsplit._functions.expressions import as_function
-from proxsplit._functions.quadratic import Zero
-from proxsplit._immutable import Immutable
-from proxsplit._monotone.resolvent import OnArrays
-from proxsplit._operators.blocks import Block
-from proxsplit._operators.expressions import RealInput
-from proxsplit._operators.gram import multiply_in
-from proxsplit._operators.wavelet import Crop
+from proxsplit._algebra.calculus.expressions import as_function
+from proxsplit._algebra.calculus.resolvent import OnArrays
+from proxsplit._algebra.functions.quadratic import Zero
+from proxsplit._algebra.operators.blocks import Block
+from proxsplit._algebra.operators.expressions import RealInput
+from proxsplit._algebra.operators.wavelet import Crop
+from proxsplit._algebra.structure.gram import multiply_in
+from proxsplit._algebra.structure.immutable import Immutable
 
 SHAPE = (4, 4)
 _rng = np.random.default_rng(1)
@@ -272,7 +272,7 @@ def reachable(value):
 
 
 def test_the_suite_holds_every_shipped_class():
-    packages = tuple(f"proxsplit.{name}." for name in ("_operators", "_functions", "_sets", "_monotone"))
+    packages = "proxsplit._algebra."
     for module in pkgutil.walk_packages(ps.__path__, "proxsplit."):
         if module.name.startswith(packages):
             importlib.import_module(module.name)
@@ -280,12 +280,12 @@ def test_the_suite_holds_every_shipped_class():
         cls
         for cls in descendants(ps.LinearOperator) | descendants(OnArrays)
         if cls.__module__.startswith(packages) or getattr(ps, cls.__name__, None) is cls
-        if not issubclass(cls, ps._problems.Problem)
+        if not issubclass(cls, ps._algebra.problems.Problem)
     }
     held = reachable([OPERATORS, FUNCTIONS, RESOLVENTS])
     bases = {base for cls in held for base in cls.__mro__[1:]}
     # One is linear over the reals only, and is tested below; the other wraps a C pointer.
-    apart = {RealInput, ps._monotone.adapters._Compiled}
+    apart = {RealInput, ps._algebra.monotone.adapters._Compiled}
     assert shipped - held - bases - apart == set()
 
 

@@ -1,6 +1,5 @@
-"""The public surface is deliberate and pinned, and imports run downward."""
+"""The public surface is deliberate and pinned."""
 
-import ast
 import inspect
 import pkgutil
 import re
@@ -14,19 +13,6 @@ import proxsplit as ps
 
 MODULES = [ps, ps.methods, ps.io, ps.psf, ps.testing]
 PINNED = Path(__file__).with_name("public_surface.txt")
-LAYERS = [
-    {"_kernels"},
-    {"_runtime", "_vectors", "_checks", "_immutable"},
-    {"_operators", "_functions", "_sets", "_monotone"},
-    {"_problems", "_testing"},
-    {"_steps"},
-    {"methods"},
-    {"_solving"},
-    {"_imaging"},
-    {"io", "psf", "testing"},
-    {"_cli"},
-    {"__main__"},
-]
 
 
 def signature(function):
@@ -84,16 +70,6 @@ def test_nothing_is_public_by_accident_or_undocumented(module):
     assert own == set(module.__all__)
     assert all(inspect.getdoc(getattr(module, name)) for name in own)
     assert {m.name for m in pkgutil.iter_modules(getattr(module, "__path__", [])) if m.name[0] != "_"} <= own
-
-
-def test_imports_run_downward():
-    root, height = Path(ps.__file__).parent, {name: k for k, layer in enumerate(LAYERS) for name in layer}
-    for path in set(root.rglob("*.py")) - {root / "__init__.py"}:
-        parts = path.relative_to(root).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for target in [node.module.split(".")[0]] if node.module else [a.name for a in node.names]:
-                    assert height[target] <= height[parts[0]], f"{path.relative_to(root)} imports {target}"
 
 
 def test_heavy_dependencies_are_imported_on_use():

@@ -5,41 +5,47 @@ Compose operators, functions and sets as they stand on paper, and pass the resul
 """
 
 from . import io, methods, psf, testing
-from ._functions import ProxableFunction, SmoothFunction
-from ._functions.adapters import proxable, smooth
-from ._functions.envelopes import Distance, MoreauEnvelope
-from ._functions.forms import Quadratic
-from ._functions.losses import Huber, KullbackLeibler, Logistic
-from ._functions.norms import L1Norm, L2Norm, L21Norm
-from ._functions.penalties import ElasticNet, GroupNorm, LinfNorm, NuclearNorm, TotalVariation
-from ._functions.quadratic import LeastSquares, Linear, SquaredNorm
-from ._functions.separable import SeparableSum
-from ._imaging.deblur import deblur
-from ._imaging.deblurring import Restoration
-from ._monotone.adapters import resolvent
-from ._monotone.forward import MonotoneOperator
-from ._monotone.matrix import MonotoneMatrix
-from ._monotone.resolvent import Resolvent
-from ._operators import LinearOperator
-from ._operators.adapters import as_operator, linear_operator
-from ._operators.blocks import BlockDiagonal, Blocks, HStack, VStack
-from ._operators.convolution import Convolution
-from ._operators.differences import Gradient, Hessian
-from ._operators.elementary import Diagonal, Identity, Mask, Matrix
-from ._operators.quadrature import L2Space
-from ._operators.transforms import DCT, FFT
-from ._operators.undecimated import UndecimatedWavelet
-from ._operators.wavelet import Wavelet
-from ._problems import FixedPoint, Inclusion, SplitFeasibility, SplitMinimization, VariationalInequality
-from ._sets.affine import AffineSet, Hyperplane
-from ._sets.balls import Ball, L1Ball
-from ._sets.base import Projector, projector
-from ._sets.boxes import Box, NonNegative, Point, Reals
-from ._sets.cones import PSDCone, SecondOrderCone
-from ._sets.halfspaces import HalfSpace
-from ._sets.intersection import Intersection
-from ._sets.level import LevelSet
-from ._sets.simplex import Simplex
+from ._algebra.calculus.function import ProxableFunction, SmoothFunction
+from ._algebra.calculus.monotone import MonotoneOperator
+from ._algebra.calculus.resolvent import Resolvent
+from ._algebra.functions.adapters import proxable, smooth
+from ._algebra.functions.envelopes import Distance, MoreauEnvelope
+from ._algebra.functions.forms import Quadratic
+from ._algebra.functions.losses import Huber, KullbackLeibler, Logistic
+from ._algebra.functions.norms import L1Norm, L2Norm, L21Norm
+from ._algebra.functions.penalties import ElasticNet, GroupNorm, LinfNorm, NuclearNorm, TotalVariation
+from ._algebra.functions.quadratic import LeastSquares, Linear, SquaredNorm
+from ._algebra.functions.separable import SeparableSum
+from ._algebra.monotone.adapters import resolvent
+from ._algebra.monotone.matrix import MonotoneMatrix
+from ._algebra.operators import LinearOperator
+from ._algebra.operators.adapters import as_operator, linear_operator
+from ._algebra.operators.blocks import BlockDiagonal, Blocks, HStack, VStack
+from ._algebra.operators.convolution import Convolution
+from ._algebra.operators.differences import Gradient, Hessian
+from ._algebra.operators.elementary import Diagonal, Identity, Mask, Matrix
+from ._algebra.operators.quadrature import L2Space
+from ._algebra.operators.transforms import DCT, FFT
+from ._algebra.operators.undecimated import UndecimatedWavelet
+from ._algebra.operators.wavelet import Wavelet
+from ._algebra.problems import (
+    FixedPoint,
+    Inclusion,
+    SplitFeasibility,
+    SplitMinimization,
+    VariationalInequality,
+)
+from ._algebra.sets.affine import AffineSet, Hyperplane
+from ._algebra.sets.balls import Ball, L1Ball
+from ._algebra.sets.base import Projector, projector
+from ._algebra.sets.boxes import Box, NonNegative, Point, Reals
+from ._algebra.sets.cones import PSDCone, SecondOrderCone
+from ._algebra.sets.halfspaces import HalfSpace
+from ._algebra.sets.intersection import Intersection
+from ._algebra.sets.level import LevelSet
+from ._algebra.sets.simplex import Simplex
+from ._api import deblur
+from ._deblur import Restoration
 from ._solving.driver import explain, iterate, solve
 from ._solving.result import ConvergenceWarning, Result
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ._algebra.calculus.function import ProxableFunction, SmoothFunction
+from ._algebra.calculus.resolvent import Resolvent
+from ._algebra.operators.adapters import adapt
+from ._algebra.sets.base import Projector
 from ._checks import as_shape, count, float_dtype, positive
-from ._functions import ProxableFunction, SmoothFunction
-from ._monotone.resolvent import Resolvent
-from ._operators.adapters import adapt
-from ._sets.base import Projector
 from ._vectors import Array, Shape, distance, dot, epsilon, norm
 
 _MAGNITUDES = (1.0, 10.0, 0.1)

@@ -12,7 +12,7 @@ import pywt.data
 import proxsplit as ps
 from proxsplit import _kernels
 from proxsplit._cli.program import parser
-from proxsplit._imaging.psf_spec import parse_spec
+from proxsplit._psf.spec import parse_spec
 
 MANUAL = Path(__file__).parents[2] / "docs" / "command-line.md"
 

@@ -35,7 +35,7 @@ def started(setup="", **streams):
 )
 def test_signal_while_writing_leaves_nothing(photo, number, work):
     setup = (
-        "import hashlib, threading, time; from proxsplit._imaging.files import png\n"
+        "import hashlib, threading, time; from proxsplit._files import png\n"
         f"png.write = lambda *_: (threading.Timer(0.1, print, ['ready'], {{'flush': True}}).start(), {work})"
     )
     with started(setup) as process:

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import tifffile
 
+from proxsplit import _files as files
 from proxsplit._cli import job
-from proxsplit._imaging import files
 
 
 def contents():

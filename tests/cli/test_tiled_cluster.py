@@ -11,8 +11,8 @@ import pytest
 import tifffile
 
 import proxsplit as ps
-from proxsplit._imaging.tiles.journal import Journal
-from proxsplit._imaging.tiles.scheduling import connected
+from proxsplit._tiles.journal import Journal
+from proxsplit._tiles.scheduling import connected
 
 zarr = pytest.importorskip("zarr")
 pytest.importorskip("distributed")
@@ -53,7 +53,7 @@ def test_workers_from_the_command_line(expected):
 
 
 def test_unreachable_scheduler_is_one_line(run, photo, monkeypatch):
-    monkeypatch.setattr("proxsplit._imaging.tiles.scheduling._CONNECTING", 0.3)
+    monkeypatch.setattr("proxsplit._tiles.scheduling._CONNECTING", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # and does not listen
         done = run(f"deblur in.png --psf disk:1 -o out.tif --scheduler 127.0.0.1:{ours.getsockname()[1]}")

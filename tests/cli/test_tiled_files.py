@@ -9,9 +9,9 @@ import pytest
 import tifffile
 
 import proxsplit as ps
-from proxsplit._imaging import files
-from proxsplit._imaging.tiles import work
-from proxsplit._imaging.tiles.sources import open_input
+from proxsplit import _files as files
+from proxsplit._tiles import work
+from proxsplit._tiles.sources import open_input
 
 zarr = pytest.importorskip("zarr")
 pytest.importorskip("dask")
@@ -128,7 +128,7 @@ def interrupted(run, counts, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(work.TileTask, "__call__", failing)
-        patch.setattr("proxsplit._imaging.tiles.scheduling.available_memory", lambda: 0)  # so, one thread
+        patch.setattr("proxsplit._tiles.scheduling.available_memory", lambda: 0)  # so, one thread
         assert run(COMMAND).code == 1
     return Path("out.zarr.partial/proxsplit-run.jsonl")
 

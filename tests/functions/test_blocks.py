@@ -7,7 +7,7 @@ import scipy.linalg
 from oracles import assert_close, dense, random, soft
 
 import proxsplit as ps
-from proxsplit._operators.simplify import simplified
+from proxsplit._algebra.operators.simplify import simplified
 
 
 @pytest.mark.parametrize("rows", [2, 4])

@@ -9,7 +9,7 @@ import pywt.data
 import scipy.ndimage
 
 import proxsplit as ps
-from proxsplit._imaging.deblurring import Settings, alignment, choose_settings, halo, peak_bytes, restore
+from proxsplit._deblur import Settings, alignment, choose_settings, halo, peak_bytes, restore
 
 PSF = ps.psf.gaussian(1.5, size=7)
 SHARP = (pywt.data.camera()[100:356, 150:406] / 255).astype(np.float32)

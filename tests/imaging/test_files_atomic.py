@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from proxsplit import io
-from proxsplit._imaging.files import atomic_write
+from proxsplit._files import atomic_write
 
 BLACK = np.zeros((2, 2), np.uint8)
 

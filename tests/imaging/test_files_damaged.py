@@ -11,7 +11,7 @@ from PIL import Image as Pillow
 from PIL import ImageFile
 
 from proxsplit import io
-from proxsplit._imaging.files import available_memory, limits, read_header
+from proxsplit._files import available_memory, limits, read_header
 
 RGB = np.random.default_rng(1).integers(0, 255, (24, 32, 3), np.uint8)
 STACK = np.random.default_rng(2).integers(1, 255, (9, 12, 16), np.uint8)

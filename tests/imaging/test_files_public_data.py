@@ -9,7 +9,7 @@ from PIL import Image as Pillow
 from PIL import ImageOps
 
 from proxsplit import io
-from proxsplit._imaging.files import read_header
+from proxsplit._files import read_header
 
 REFUSED = {"multipage.tiff": "its pages differ in size", "ultrahdr.jpg": "truncated"}  # A header alone.
 

@@ -11,7 +11,7 @@ from PIL import Image as Pillow
 from PIL import ImageOps
 
 from proxsplit import io
-from proxsplit._imaging.files import read_header
+from proxsplit._files import read_header
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from PIL import Image as Pillow
 from scipy import ndimage
 
 from proxsplit import psf
-from proxsplit._imaging.psf_measured import checked_psf
+from proxsplit._psf.measured import checked_psf
 
 
 @pytest.mark.parametrize("scale", [1e-310, 1, 65535, 1e308])

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, ndimage
 
 from proxsplit import psf
-from proxsplit._imaging.psf_spec import parse_spec
+from proxsplit._psf.spec import parse_spec
 
 
 def coverage(inside, shape, fine=60):

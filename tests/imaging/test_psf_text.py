@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from proxsplit import psf
-from proxsplit._imaging.files.matrix import read_matrix
+from proxsplit._files.matrix import read_matrix
 
 MATRIX = [[0.5, 0, 2.25], [1, 7.5, 0.125]]
 

@@ -7,9 +7,9 @@ import scipy.ndimage
 
 import proxsplit as ps
 from proxsplit import _kernels
-from proxsplit._imaging.deblurring import choose_settings
-from proxsplit._imaging.tiles import solving
-from proxsplit._imaging.tiles.lazy import restore_lazily
+from proxsplit._deblur import choose_settings
+from proxsplit._tiles import solving
+from proxsplit._tiles.lazy import restore_lazily
 
 da = pytest.importorskip("dask.array")
 zarr = pytest.importorskip("zarr")

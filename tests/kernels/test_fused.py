@@ -11,7 +11,8 @@ from oracles import REAL, assert_close, gaussian, random, soft
 
 import proxsplit as ps
 from proxsplit import _kernels
-from proxsplit._steps import admm, blocks
+from proxsplit._maps.admm import map as admm
+from proxsplit._maps.admm import splits as blocks
 
 pytestmark = pytest.mark.parametrize("dtype", REAL)
 MODES = {"reflect": "reflect", "periodic": "wrap", "zero": "constant", "nearest": "nearest"}

@@ -9,9 +9,9 @@ import scipy.sparse.linalg
 from oracles import assert_close, dense, gaussian, random
 
 import proxsplit as ps
-from proxsplit._operators.expressions import RealInput
-from proxsplit._operators.normal import normal_system
-from proxsplit._operators.simplify import simplified
+from proxsplit._algebra.operators.expressions import RealInput
+from proxsplit._algebra.operators.normal import normal_system
+from proxsplit._algebra.operators.simplify import simplified
 
 
 def test_expressions_match_dense_algebra(rng):

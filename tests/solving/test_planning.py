@@ -6,7 +6,7 @@ import scipy.sparse
 from oracles import dense, gaussian, random
 
 import proxsplit as ps
-from proxsplit._solving.rewriting import in_image_domain, normal_form
+from proxsplit._model.rewriting import in_image_domain, normal_form
 
 SHAPE = (8, 6)
 

@@ -5,8 +5,8 @@ import sys
 import time
 from dataclasses import replace
 
-from .._imaging.psf_spec import parse_spec
-from .._imaging.tiles.scheduling import connected
+from .._psf.spec import parse_spec
+from .._tiles.scheduling import connected
 from .deblur_arguments import model_options
 from .destinations import Paths, plan_paths
 from .job import restore_file

@@ -7,7 +7,7 @@ from typing import Any
 
 import pywt
 
-from .._imaging.deblurring.settings import BOUNDARIES, NOISES
+from .._deblur.settings import BOUNDARIES, NOISES
 from .messages import UsageError
 
 _DESCRIPTION = """Restore PNG, TIFF, JPEG, .npy or Zarr images from a known blur. The noise level and the

@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 
-from .._imaging import files
-from .._imaging.deblur import deblur
-from .._imaging.psf_models import gaussian
-from .._operators.convolution import Convolution
+from .. import _files as files
+from .._algebra.operators.convolution import Convolution
+from .._api import deblur
+from .._psf.models import gaussian
 from .._vectors import Array
 from .messages import collected_warnings, say
 from .panels import sheet

@@ -6,9 +6,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._imaging.files.errors import system_error
-from .._imaging.files.writing import SUFFIXES
-from .._imaging.tiles.zarr_reading import is_store
+from .._files.errors import system_error
+from .._files.writing import SUFFIXES
+from .._tiles.zarr_reading import is_store
 from .messages import UsageError
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._imaging import files
-from .._imaging.deblur import deblur
-from .._imaging.deblurring import Restoration, choose_settings, peak_bytes
-from .._imaging.tiles.zarr_reading import is_store
+from .. import _files as files
+from .._api import deblur
+from .._deblur import Restoration, choose_settings, peak_bytes
+from .._tiles.zarr_reading import is_store
 from .arrangement import Arrangement, arrange
 from .comparison import before_and_after
 from .destinations import Paths, is_zarr, takes_tiles

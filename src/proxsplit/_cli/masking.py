@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._imaging.files import Image, read_image
-from .._imaging.files.depth import own_encoding
+from .._files import Image, read_image
+from .._files.depth import own_encoding
 from .._vectors import Array, Shape
 from .arrangement import size_text
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .._imaging.deblurring import Restoration
+from .._deblur import Restoration
 from .destinations import Paths
 from .messages import say
 

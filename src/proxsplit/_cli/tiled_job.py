@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from .._imaging import files
-from .._imaging.deblurring import Restoration, Settings, choose_settings
-from .._imaging.files.depth import Encoding
-from .._imaging.files.writing import encode_alpha, encoding_for_parts, losses
-from .._imaging.tiles.channel import Channel
-from .._imaging.tiles.extra import require
-from .._imaging.tiles.journal import Journal
-from .._imaging.tiles.pacing import paced
-from .._imaging.tiles.scheduling import run_all
-from .._imaging.tiles.sources import Input, fingerprint, open_input
-from .._imaging.tiles.tiff_writing import tiff_output
-from .._imaging.tiles.tiling import plan_tiles
-from .._imaging.tiles.work import Finished, Outcome, TileTask
-from .._imaging.tiles.zarr_writing import ZarrOutput, check_target
+from .. import _files as files
+from .._deblur import Restoration, Settings, choose_settings
+from .._files.depth import Encoding
+from .._files.writing import encode_alpha, encoding_for_parts, losses
 from .._solving.result import ConvergenceWarning
+from .._tiles.channel import Channel
+from .._tiles.extra import require
+from .._tiles.journal import Journal
+from .._tiles.pacing import paced
+from .._tiles.scheduling import run_all
+from .._tiles.sources import Input, fingerprint, open_input
+from .._tiles.tiff_writing import tiff_output
+from .._tiles.tiling import plan_tiles
+from .._tiles.work import Finished, Outcome, TileTask
+from .._tiles.zarr_writing import ZarrOutput, check_target
 from .._vectors import Array
 from .arrangement import Arrangement, arrange
 from .comparison import before_and_after

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._functions.sums import total
-from .._functions.terms import Term
-from .._steps.model import Model
-from .._steps.pieces import Piece
+from .._algebra.calculus.sums import total
+from .._algebra.calculus.terms import Term
+from .._model.model import Model
+from .._model.pieces import Piece
 from .._vectors import Array, combine, distance, epsilon, norm
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._algebra.problems import Solvable
 from .._checks import check_callable, count, non_negative, positive
-from .._problems import Solvable
 from .._vectors import Array, all_finite
 from ..methods import Method, State
 from .certificate import Certificate, objective

@@ -8,12 +8,12 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import call_user
-from .._steps.model import Map, Model, Unsuitable
+from .._model.model import Map, Model, Unsuitable
+from .._model.rewriting import in_image_domain, normal_form
 from .._vectors import Array
 from ..methods import Method, State
 from .certificate import objective
 from .planner import choose
-from .rewriting import in_image_domain, normal_form
 
 
 class Plan:

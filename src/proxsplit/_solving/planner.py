@@ -4,16 +4,17 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._functions.sums import total
-from .._problems import FixedPoint, SplitProblem
-from .._sets.level import LevelSet
-from .._steps.admm import admm_pieces, admm_system
-from .._steps.backward import HaarShrink
-from .._steps.blur import SeparableBlur
-from .._steps.dual import denoising_terms, is_total_variation
-from .._steps.lasso import lasso_terms
-from .._steps.model import Model, Unsuitable
-from .._steps.pieces import absorbed, column_spread, diagonal_pieces, merged
+from .._algebra.calculus.sums import total
+from .._algebra.problems import FixedPoint, SplitProblem
+from .._algebra.sets.level import LevelSet
+from .._fused.blur import SeparableBlur
+from .._fused.lasso import lasso_terms
+from .._maps.admm.map import admm_pieces, admm_system
+from .._maps.common.backward import HaarShrink
+from .._maps.forward_backward.dual import denoising_terms, is_total_variation
+from .._model.model import Model, Unsuitable
+from .._model.pieces import absorbed, column_spread, diagonal_pieces, merged
+from .._model.rewriting import in_image_domain
 from ..methods import (
     ADMM,
     CG,
@@ -31,7 +32,6 @@ from ..methods import (
     ViscosityTseng,
     WorkingSet,
 )
-from .rewriting import in_image_domain
 
 
 def _has_level_sets(model: Model) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._immutable import show
+from .._algebra.structure.immutable import show
 from .._vectors import Array
 from ..methods import Method
 

@@ -4,8 +4,8 @@ Parameters are keyword-only and have working defaults. Where one is a *sequence*
 or a function of n = 1, 2, …. Values outside the range in which a method is proven are refused.
 """
 
-from .._steps.forward_backward import ForwardBackwardMap
-from .._steps.trial import Trial
+from .._maps.forward_backward.map import ForwardBackwardMap
+from .._maps.forward_backward.trial import Trial
 from ._admm import ADMM
 from ._base import Method, State
 from ._cq import CQ, Bnouhachem, HybridCQ, QuXiu

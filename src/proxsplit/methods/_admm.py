@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import count, positive
-from .._steps.admm import SplittingMap
-from .._steps.anderson import Anderson
-from .._steps.model import Map, Model, Unsuitable
+from .._maps.admm.map import SplittingMap
+from .._model.model import Map, Model, Unsuitable
+from .._numerics.anderson import Anderson
 from .._vectors import Array
 from ._base import Method, State
 from ._parameters import number

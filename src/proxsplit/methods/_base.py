@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from .._checks import positive
-from .._steps.forward_backward import ForwardBackwardMap, StepRule
-from .._steps.model import Map, Model
-from .._steps.split import SplitMap
+from .._maps.forward_backward.map import ForwardBackwardMap, StepRule
+from .._maps.split.map import SplitMap
+from .._model.model import Map, Model
 from .._vectors import Array
 from ._parameters import Parameters, Schedule
 from ._step_rules import CruzNghia, Search

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._problems import SplitFeasibility
-from .._steps.forward_backward import Step
-from .._steps.model import Map, Model, Unsuitable
-from .._steps.split import SplitMap
+from .._algebra.problems import SplitFeasibility
+from .._maps.forward_backward.map import Step
+from .._maps.split.map import SplitMap
+from .._model.model import Map, Model, Unsuitable
 from .._vectors import Array, combine, dot, ratio, squared_norm
 from ._base import Method, State
 from ._parameters import Schedule, sequence

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._steps.model import Map, Model, Unsuitable
-from .._steps.resolvents import ThreeOperatorMap, TwoOperatorMap
+from .._maps.forward_backward.resolvents import ThreeOperatorMap, TwoOperatorMap
+from .._model.model import Map, Model, Unsuitable
 from .._vectors import Array, combine
 from ._base import Method, State, default_share
 from ._parameters import Schedule, number, sequence

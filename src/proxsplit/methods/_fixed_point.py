@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .._steps.model import Map, Model
-from .._steps.resolvents import FixedPointMap
+from .._maps.forward_backward.resolvents import FixedPointMap
+from .._model.model import Map, Model
 from .._vectors import Array, combine
 from ._base import Method, State, relaxed
 from ._parameters import Schedule, harmonic, number, point, sequence

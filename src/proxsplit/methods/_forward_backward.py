@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._steps.forward_backward import ForwardBackwardMap, Step
+from .._maps.forward_backward.map import ForwardBackwardMap, Step
 from .._vectors import Array, combine, dot, norm, ratio, squared_norm
 from ._base import Method, State, default_share, relaxed
 from ._parameters import Schedule, number, sequence

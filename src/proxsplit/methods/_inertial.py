@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._steps.dual import DualMap
-from .._steps.forward_backward import ForwardBackwardMap, Step
-from .._steps.model import Model
+from .._maps.forward_backward.dual import DualMap
+from .._maps.forward_backward.map import ForwardBackwardMap, Step
+from .._model.model import Model
 from .._vectors import Array, combine
 from ._base import Method, State
 from ._parameters import Schedule, sequence

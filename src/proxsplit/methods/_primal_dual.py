@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._steps.balance import StepBalancer
-from .._steps.model import Map, Model
-from .._steps.saddle import Iterate, SaddleMap
+from .._maps.admm.penalties import StepBalancer
+from .._maps.primal_dual.map import Iterate, SaddleMap
+from .._model.model import Map, Model
 from .._vectors import Array, combine
 from ._base import Method, State
 from ._parameters import number

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .._problems import SelfMap
-from .._steps.model import Model
-from .._steps.split import SplitMap
+from .._algebra.problems import SelfMap
+from .._maps.split.map import SplitMap
+from .._model.model import Model
 from .._vectors import Array, combine, ratio
 from ._base import Method, State, relaxed
 from ._parameters import Schedule, harmonic, inverse_square, number, point, sequence

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .._checks import within
-from .._steps.criteria import Criterion, Test, criterion
-from .._steps.forward_backward import ForwardBackwardMap, StepRule
-from .._steps.trial import Trial
+from .._maps.forward_backward.criteria import Criterion, Test, criterion
+from .._maps.forward_backward.map import ForwardBackwardMap, StepRule
+from .._maps.forward_backward.trial import Trial
 from .._vectors import Array, norm, ratio, squared_norm
 from ._parameters import Parameters, Schedule, number, sequence
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import count
-from .._steps.lasso import LassoMap
-from .._steps.model import Map, Model
-from .._steps.quadratic import QuadraticMap
+from .._fused.lasso import LassoMap
+from .._maps.quadratic import QuadraticMap
+from .._model.model import Map, Model
 from .._vectors import Array
 from ._base import Method, State
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from .._algebra.problems import SelfMap
 from .._checks import within
-from .._problems import SelfMap
-from .._steps.forward_backward import ForwardBackwardMap, Step
-from .._steps.trial import Trial
+from .._maps.forward_backward.map import ForwardBackwardMap, Step
+from .._maps.forward_backward.trial import Trial
 from .._vectors import Array, combine
 from ._base import Method, State
 from ._parameters import Schedule, harmonic, sequence

@@ -1,0 +1,1 @@
+"""Operators, functions, sets and problems: what users compose."""

@@ -1,0 +1,135 @@
+"""A function of a linear operator."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import like
+from ..._vectors import Array, DType, Shape, complex_dtype
+from ..operators import LinearOperator
+from ..operators.elementary import Diagonal, Identity
+from ..operators.expressions import RealInput, factors_of, product_of
+from ..operators.normal import Solver, normal_system
+from ..operators.simplify import rescaled, simplified
+from ..structure.immutable import bracket, cached, derived
+from .expressions import Expression, indicator_value
+from .function import Function
+from .nested import nested_prox
+from .terms import Term
+
+
+class Composed(Expression):
+    """f(Ax). Its prox is exact if AAᴴ = cI, if A is diagonal and f separable, or if f is ½‖· − b‖²."""
+
+    _binding = 1
+
+    def __init__(self, outer: Function, A: LinearOperator) -> None:
+        if not outer._accepts(A.out_shape):
+            raise ValueError(
+                f"{A!r} gives shape {A.out_shape}, which does not fit {outer!r}{outer._shape_note()}"
+            )
+        if outer._real_only and A._is_complex():
+            raise TypeError(f"{outer!r} is only defined for real arrays, but {A!r} gives complex ones")
+        self.outer, self.operator = outer, A
+        self._elementwise = outer._is_separable and isinstance(A, Diagonal) and A._shipped
+        self._cotightness = A._cotightness()
+        self._unitary = bool(self._cotightness and A._tightness())
+        self._inherit(
+            outer,
+            _domain_shape=A.in_shape,
+            _real_only=outer._real_only or isinstance(factors_of(A)[-1], RealInput),
+            _prox_is_exact=outer._prox_is_exact
+            and bool(self._elementwise or self._cotightness or outer._isotropic_curvature() is not None),
+            _is_separable=self._elementwise,
+            _has_conjugate=outer._has_conjugate and self._unitary,
+            _coercive=outer._coercive and self._unitary,
+        )
+
+    def _argument(self, x: Any, name: str = "x") -> Array:
+        x = super()._argument(x, name)
+        return (
+            x.astype(complex_dtype(x.dtype), copy=False)
+            if self.operator._is_complex() and not self._real_only
+            else x
+        )
+
+    def _image(self, x: Array) -> Array:
+        y, data = self.operator._apply(x), self.outer._data_dtype
+        return y.astype(complex_dtype(y.dtype), copy=False) if data is not None and data.kind == "c" else y
+
+    def _value(self, x: Array) -> float:
+        y = self._image(x)
+        if self._is_indicator:  # Ax carries rounding at the scale of x
+            return indicator_value(y, self.outer._project_domain(y), self.operator._norm_bound() * x)
+        return self.outer._value(y)
+
+    def _gradient(self, x: Array) -> Array:
+        return self.operator._adjoint(self.outer._gradient(self._image(x)))
+
+    @derived
+    def lipschitz(self) -> float | None:
+        bound = self.outer.lipschitz
+        return None if bound is None else bound * self.operator._norm_bound() ** 2
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        A = self.operator
+        if self._elementwise and isinstance(A, Diagonal):
+            unseen = A._entries == 0
+            d = like(np.where(unseen, 1.0, A._entries), x)
+            return np.where(unseen, x, self.outer._prox(d * x, step * np.abs(d) ** 2) / d)
+        if c := self._cotightness:
+            y = self._image(x)
+            z = self.outer._prox(y, c * step)
+            return _over(A._adjoint(z), c) if self._unitary else x + A._adjoint(z - y) / c
+        if (curvature := self.outer._isotropic_curvature()) is not None:
+            return self._quadratic_prox(x, step, curvature)
+        return nested_prox(self, x, step)
+
+    def _quadratic_prox(self, x: Array, step: float, curvature: float) -> Array:
+        """Solve (I + step μ AᴴA) u = x − step ∇f(0), with the factors of the last step if it is the same."""
+        if (peeled := self._peeled()) is not None:
+            return peeled._prox(x, step)
+        system, slope, last = self._system(x.dtype)
+        known, solve = last[0]
+        if known != step and curvature:
+            last[0] = _, solve = step, system.solver([1.0, step * curvature])
+        return solve(x - step * slope, None)
+
+    @cached
+    def _system(self, dtype: DType) -> tuple[Any, Array, list[tuple[float, Solver]]]:
+        scale, A = simplified(self.operator)
+        identity = Identity(self.operator.in_shape)
+        system = normal_system([identity, rescaled(scale, A or identity)], dtype)
+        return system, self._gradient(np.zeros(identity.in_shape, dtype)), [(0.0, lambda r, guess: r)]
+
+    @cached
+    def _peeled(self) -> "Composed | None":
+        """The same function as (f @ A) @ U, if the operator ends in a U with UUᴴ = cI."""
+        *rest, last = factors_of(self.operator)
+        A = product_of(rest)
+        return Composed(Composed(self.outer, A), last) if A is not None and last._cotightness() else None
+
+    def _conjugate_value(self, y: Array) -> float:
+        if not self._unitary or not self._cotightness:
+            return super()._conjugate_value(y)
+        return self.outer._conjugate_value(_over(self._image(y), self._cotightness))
+
+    def _dual_scale(self, y: Array) -> float:
+        return self.outer._dual_scale(_over(self._image(y), self._cotightness or 1.0))
+
+    def _project_domain(self, x: Array) -> Array:
+        return x if self._is_smooth and self.outer.lipschitz is not None else super()._project_domain(x)
+
+    def _isotropic_curvature(self) -> float | None:
+        curvature, tightness = self.outer._isotropic_curvature(), self.operator._tightness()
+        return curvature and tightness and curvature * tightness
+
+    def _as_terms(self, shape: Shape) -> list[Term]:
+        return [term.after(self.operator) for term in self.outer._as_terms(self.operator.out_shape)]
+
+    def __repr__(self) -> str:
+        return f"{bracket(self.outer, 1)} @ {bracket(self.operator, 1)}"
+
+
+def _over(x: Array, divisor: float) -> Array:
+    return x if divisor == 1 else x / divisor

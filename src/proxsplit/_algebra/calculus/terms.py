@@ -1,0 +1,43 @@
+"""The normal form of a function: a sum of terms weight * atom(operator @ x - offset)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..._vectors import Array, Shape
+from ..operators import LinearOperator
+from .expressions import Scaled, Shifted
+from .function import Function
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    atom: Function
+    shape: Shape  # of the atom's argument
+    weight: float = 1.0
+    operator: LinearOperator | None = None  # None is the identity
+    offset: Array | None = None  # broadcasts to `shape`
+
+    @property
+    def outer(self) -> Any:
+        """The function that is applied to ``operator @ x``."""
+        f = self.atom if self.offset is None else Shifted(self.atom, self.offset, trusted=True)
+        return f if self.weight == 1 else Scaled(self.weight, f)
+
+    @property
+    def whole(self) -> Any:
+        return self.outer if self.operator is None else self.outer @ self.operator
+
+    def after(self, A: LinearOperator) -> "Term":
+        """The term at A x."""
+        return replace(self, operator=A if self.operator is None else self.operator @ A)
+
+    def shifted(self, b: Array, shape: Shape) -> "Term":
+        """The term at x - b, for x of `shape`."""
+        if self.operator is not None:
+            b = self.operator._apply(np.ascontiguousarray(np.broadcast_to(b, shape)))
+        return replace(self, offset=b if self.offset is None else self.offset + b)
+
+    def __repr__(self) -> str:
+        return repr(self.whole)

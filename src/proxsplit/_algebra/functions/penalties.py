@@ -1,0 +1,216 @@
+"""Penalties that promote structure: flat peaks, low rank, few groups, few edges."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._checks import as_axes, non_negative, one_of, own_array
+from ..._vectors import Array, Shape, real_dtype
+from ..calculus.function import Function, ProxableFunction
+from ..calculus.nested import nested_prox
+from ..calculus.sums import Sum
+from ..calculus.terms import Term
+from ..operators.differences import Gradient
+from ..sets.balls import L1Ball
+from ..structure.immutable import cached, show
+from .norms import L1Norm, L21Norm, Norm, inside_share, total_magnitude
+from .quadratic import SquaredNorm
+
+
+class LinfNorm(Norm):
+    """The largest modulus, max |xᵢ|.
+
+    Examples
+    --------
+    >>> ps.LinfNorm().prox([5, -4, 1], 3.0)
+    array([ 3., -3.,  1.])
+    """
+
+    def _value(self, x: Array) -> float:
+        return float(np.abs(x).max())
+
+    def _prox(self, x: Array, step: float) -> Array:
+        return x - L1Ball(step)._project(x)
+
+    def _conjugate_prox(self, y: Array, step: Any) -> Array:
+        return L1Ball(1.0)._project(y)
+
+    def _dual_norm(self, y: Array) -> float:
+        return total_magnitude(y)
+
+
+class NuclearNorm(Norm):
+    """The sum of the singular values of a matrix, or of a stack of matrices on the last two axes.
+
+    Examples
+    --------
+    >>> ps.NuclearNorm().prox([[3, 0], [0, 1]], 2.0)
+    array([[1., 0.],
+           [0., 0.]])
+    """
+
+    def _accepts(self, shape: Shape) -> bool:
+        return len(shape) >= 2
+
+    def _shape_note(self) -> str:
+        return ", made for matrices"
+
+    def _value(self, x: Array) -> float:
+        return float(np.linalg.svdvals(x).sum(dtype=float))
+
+    def _prox(self, x: Array, step: float) -> Array:
+        U, s, Vh = np.linalg.svd(x, full_matrices=False)
+        return (U * np.maximum(s - step, 0)[..., None, :]) @ Vh
+
+    def _conjugate_prox(self, y: Array, step: Any) -> Array:
+        U, s, Vh = np.linalg.svd(y, full_matrices=False)
+        return (U * np.minimum(s, 1)[..., None, :]) @ Vh
+
+    def _dual_norm(self, y: Array) -> float:
+        return float(np.linalg.svdvals(y).max())
+
+
+def _group_numbers(groups: Any) -> Array:
+    """For each element, the number of its group."""
+    members = [np.asarray(group) for group in groups] if np.iterable(groups) else []
+    if not members or not all(m.size and m.dtype.kind in "iu" and m.ndim == members[0].ndim for m in members):
+        raise TypeError("groups must be non-empty lists of indices, or one integer label for each element")
+    if not members[0].ndim:
+        return np.unique(members, return_inverse=True)[1]
+    indices = np.concatenate(members, axis=None)
+    if len(np.unique(indices)) < len(indices):
+        raise ValueError(
+            "the groups overlap; write overlapping groups as a sum of terms L2Norm() @ Mask(keep)"
+        )
+    if indices.min() != 0 or indices.max() != len(indices) - 1:
+        raise ValueError(
+            "the groups must hold every index from 0 up; put free elements in a group of weight 0"
+        )
+    return np.repeat(np.arange(len(members)), [m.size for m in members])[np.argsort(indices)]
+
+
+class GroupNorm(Norm):
+    """Σ w_g ‖x_g‖ over disjoint groups: the penalty of the group LASSO.
+
+    Parameters
+    ----------
+    groups : sequence of sequences of int, or sequence of int
+        The indices of each group in the flattened x, which together name every element once; or a
+        flat list with a label for each element, where the groups are in the order of their labels.
+    weights : array_like, optional
+        A non-negative number for each group. All ones by default.
+
+    Examples
+    --------
+    >>> ps.GroupNorm([[0, 1], [2]]).prox([3, 4, 1], 2.5)
+    array([1.5, 2. , 0. ])
+    """
+
+    def __init__(self, groups: Sequence[Any] | Array, weights: Any = None) -> None:
+        self._groups = _group_numbers(groups)
+        self._groups.flags.writeable = False
+        count = int(self._groups.max()) + 1
+        self._weights = own_array(np.ones(count) if weights is None else weights, "weights", real=True)
+        if self._weights.shape != (count,):
+            raise ValueError(f"weights has shape {self._weights.shape}, but there are {count} groups")
+        if self._weights.min() < 0:
+            raise ValueError(f"weights must be non-negative, but the smallest is {self._weights.min():g}")
+        self._domain_shape, self._coercive = self._groups.shape, bool(self._weights.all())
+
+    def _accepts(self, shape: Shape) -> bool:
+        return math.prod(shape) == self._groups.size
+
+    def _lengths(self, x: Array) -> Array:
+        return np.sqrt(np.bincount(self._groups, np.square(np.abs(x), dtype=float).ravel()))
+
+    def _scaled(self, x: Array, factors: Array) -> Array:
+        return x * factors.astype(real_dtype(x.dtype))[self._groups].reshape(x.shape)
+
+    def _value(self, x: Array) -> float:
+        return float((self._weights * self._lengths(x)).sum())
+
+    def _prox(self, x: Array, step: float) -> Array:
+        return self._scaled(x, 1 - inside_share(self._lengths(x), step * self._weights))
+
+    def _conjugate_prox(self, y: Array, step: Any) -> Array:
+        return self._scaled(y, inside_share(self._lengths(y), self._weights))
+
+    def _dual_norm(self, y: Array) -> float:
+        lengths = self._lengths(y)
+        with np.errstate(divide="ignore"):
+            return float(np.divide(lengths, self._weights, out=lengths, where=lengths > 0).max())
+
+    def __repr__(self) -> str:
+        return f"GroupNorm(<{len(self._weights)} groups>)"
+
+
+class ElasticNet(Sum):
+    """l1 ‖x‖₁ + l2/2 ‖x‖².
+
+    Examples
+    --------
+    >>> ps.ElasticNet(1, 3).prox([9, -0.5], 1.0) + 0
+    array([2., 0.])
+    """
+
+    _binding = 2
+
+    def __init__(self, l1: float = 1.0, l2: float = 1.0) -> None:
+        self._weights = l1, l2 = non_negative(l1, "l1"), non_negative(l2, "l2")
+        parts = [weight * f for weight, f in ((l1, L1Norm()), (l2, SquaredNorm())) if weight]
+        super().__init__(*parts or [0 * L1Norm()])
+
+    def __repr__(self) -> str:
+        return f"ElasticNet({', '.join(map(show, self._weights))})"
+
+
+class TotalVariation(ProxableFunction):
+    """Isotropic total variation on arrays of any shape: ``L21Norm() @ Gradient(x.shape)``.
+
+    Its prox is an inner iteration. `solve` needs none, as it splits the gradient off.
+
+    Parameters
+    ----------
+    boundary, axes : optional
+        As for `Gradient`.
+
+    Examples
+    --------
+    >>> ps.TotalVariation()([[0, 3], [4, 4]])
+    6.0
+    """
+
+    _prox_is_exact = False
+    _homogeneous = True
+
+    def __init__(self, *, boundary: str = "reflect", axes: int | Shape | None = None) -> None:
+        self._boundary = one_of(boundary, "boundary", ("reflect", "periodic"))
+        self._axes = None if axes is None else tuple(np.atleast_1d(axes).tolist())
+
+    def _accepts(self, shape: Shape) -> bool:
+        try:
+            return bool(as_axes(self._axes, len(shape)))
+        except ValueError:
+            return False
+
+    @cached
+    def _on(self, shape: Shape) -> Function:
+        return L21Norm() @ Gradient(shape, boundary=self._boundary, axes=self._axes)
+
+    def _value(self, x: Array) -> float:
+        return self._on(x.shape)._value(x)
+
+    def _prox(self, x: Array, step: float) -> Array:
+        return nested_prox(self, x, step)
+
+    def _project_domain(self, x: Array) -> Array:
+        return x
+
+    def _as_terms(self, shape: Shape) -> list[Term]:
+        return self._on(shape)._as_terms(shape)
+
+    def __repr__(self) -> str:
+        options = ["boundary='periodic'"] * (self._boundary == "periodic")
+        return f"TotalVariation({', '.join(options + [f'axes={self._axes}'] * bool(self._axes))})"

@@ -1,0 +1,170 @@
+"""Finite differences: the gradient and the Hessian."""
+
+import math
+from functools import reduce
+from itertools import combinations
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.sparse
+
+from ... import _kernels
+from ..._checks import as_axes, as_shape, one_of
+from ..._vectors import Array, Shape, flat
+from ..structure.gram import Gram, half_spectrum
+from ..structure.immutable import cached
+from .base import LinearOperator
+
+_MATRIX_LIMIT = 1 << 17  # beyond this many unknowns, a matrix costs more than any use of it saves
+
+
+class Differences(LinearOperator):
+    """Scaled differences along one or two axes each, stacked on a new axis 0.
+
+    Their Gram map is a power of the negative Laplacian, which the DCT or the FFT diagonalises.
+    """
+
+    _order: ClassVar[int]
+
+    def __init__(
+        self, shape: int | Shape, *, boundary: str = "reflect", axes: int | Shape | None = None
+    ) -> None:
+        shape = as_shape(shape)
+        self._periodic = one_of(boundary, "boundary", ("reflect", "periodic")) == "periodic"
+        self._axes = as_axes(axes, len(shape))
+        components = [((axis,) * self._order, 1.0) for axis in self._axes]
+        if self._order == 2:
+            components += [(pair, math.sqrt(2)) for pair in combinations(self._axes, 2)]
+        self._components = tuple(components)
+        super().__init__(shape, (len(components), *shape))
+
+    @cached
+    def _stencils(self) -> _kernels.Stencils | None:
+        """The kernels' view: channels first, and then a volume that holds all axes with differences."""
+        first, ndim = self._axes[0], len(self.in_shape)
+        if ndim - first > 3:
+            return None
+        volume = (1,) * (3 - ndim + first) + self.in_shape[first:]
+        orders = [(tuple(map(axes.count, range(ndim - 3, ndim))), scale) for axes, scale in self._components]
+        return _kernels.Stencils(math.prod(self.in_shape[:first]), volume, orders, self._periodic)
+
+    def _apply(self, x: Array) -> Array:
+        out, stencils = np.empty(self.out_shape, x.dtype), self._stencils()
+        if stencils is not None and x.dtype.kind != "c":
+            _kernels.differences(stencils, flat(out), flat(x))
+            return out
+        for component, (axes, scale) in zip(out, self._components, strict=True):
+            component[...] = scale * self._chain(x, axes, adjoint=False)
+        return out
+
+    def _adjoint(self, y: Array) -> Array:
+        out, stencils = np.zeros(self.in_shape, y.dtype), self._stencils()
+        if stencils is not None and y.dtype.kind != "c":
+            _kernels.add_adjoint_differences(stencils, flat(out), flat(y))
+            return out
+        for component, (axes, scale) in zip(y, self._components, strict=True):
+            out += scale * self._chain(component, axes, adjoint=True)
+        return out
+
+    def _chain(self, x: Array, axes: Shape, adjoint: bool) -> Array:
+        """One component, or its adjoint, in NumPy: for complex data and more than three axes."""
+        if len(axes) == 2 and axes[0] == axes[1]:
+            return -self._difference(self._difference(x, axes[0], False), axes[0], True)
+        for axis in axes:
+            x = self._difference(x, axis, adjoint)
+        return x
+
+    def _difference(self, x: Array, axis: int, adjoint: bool) -> Array:
+        if self._periodic:
+            return np.roll(x, 1 if adjoint else -1, axis) - x
+        if not adjoint:
+            return np.diff(x, axis=axis, append=x.take([-1], axis))
+        zero = x.dtype.type(0)
+        return -np.diff(np.delete(x, -1, axis), axis=axis, prepend=zero, append=zero)
+
+    def _explicit_matrix(self) -> Any:
+        if self.shape[1] > _MATRIX_LIMIT:
+            return None
+
+        def along(n: int, order: int) -> Any:
+            identity, following = scipy.sparse.eye_array(n, format="csr"), np.arange(1, n + 1)
+            D = identity[following % n if self._periodic else np.minimum(following, n - 1)] - identity
+            return (identity, D, -D.T @ D)[order]
+
+        rows = [
+            scale * reduce(scipy.sparse.kron, (along(n, axes.count(a)) for a, n in enumerate(self.in_shape)))
+            for axes, scale in self._components
+        ]
+        matrix = scipy.sparse.csr_array(scipy.sparse.vstack(rows))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def _laplacian(self, axis: int) -> Array:
+        n = self.in_shape[axis]
+        values = 4 * np.sin(np.pi * np.arange(n) / (n if self._periodic else 2 * n)) ** 2
+        return values.reshape([n if a == axis else 1 for a in range(len(self.in_shape))])
+
+    def _diagonal_gram(self) -> Gram:
+        def eigenvalues(half: bool) -> Array:
+            cut = half_spectrum if half and self._periodic else np.asarray
+            return np.asarray(sum(cut(self._laplacian(axis)) for axis in self._axes)) ** self._order
+
+        return Gram("fft" if self._periodic else "dct", eigenvalues)
+
+    def norm(self) -> float:
+        """The largest singular value."""
+        return math.sqrt(sum(self._laplacian(axis).max() for axis in self._axes) ** self._order)
+
+    def _is_complex(self) -> bool:
+        return False
+
+    def __repr__(self) -> str:
+        boundary = ", boundary='periodic'" if self._periodic else ""
+        axes = "" if len(self._axes) == len(self.in_shape) else f", axes={self._axes}"
+        return f"{type(self).__name__}({self.in_shape}{boundary}{axes})"
+
+
+class Gradient(Differences):
+    """Forward differences along each axis, stacked on a new axis 0.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The shape of the input.
+    boundary : {"reflect", "periodic"}
+        With "reflect" the difference at the last sample is zero; with "periodic" it wraps around.
+    axes : int or tuple of int, optional
+        The axes to take differences along; all by default.
+
+    Examples
+    --------
+    >>> ps.Gradient(4) @ [1, 2, 4, 8]
+    array([[1., 2., 4., 0.]])
+    """
+
+    _order = 1
+
+
+class Hessian(Differences):
+    """Second differences, stacked on a new axis 0: those along each axis, then the mixed ones.
+
+    Each mixed difference stands once, times √2, so that the Euclidean length along axis 0 is the
+    Frobenius norm of the Hessian. With D the forward difference of `Gradient`, the components are
+    -DᵢᵀDᵢ and √2 DᵢDⱼ for i < j.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The shape of the input.
+    boundary : {"reflect", "periodic"}
+        What lies outside.
+    axes : int or tuple of int, optional
+        The axes to take differences along; all by default.
+
+    Examples
+    --------
+    >>> ps.Hessian(4) @ [1, 2, 4, 8]
+    array([[ 1.,  1.,  2., -4.]])
+    """
+
+    _order = 2

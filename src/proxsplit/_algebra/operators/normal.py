@@ -1,0 +1,259 @@
+"""Solvers for (Σ wᵢ KᵢᴴKᵢ) x = r with positive weights, exact wherever the structure allows."""
+
+import math
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from itertools import islice
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.csgraph
+import scipy.sparse.linalg
+
+from ..._vectors import Array, DType, Shape, combine, dot, epsilon, norm, ratio, real_dtype
+from ..structure.gram import Basis, Gram, multiply_in
+from .base import LinearOperator
+
+# solve(r, guess). It may overwrite r. Only an iterative solver looks at the guess, and it is content
+# with a fourfold gain on it; without one it solves to full precision.
+Solver: TypeAlias = Callable[[Array, Array | None], Array]
+
+_DENSE_LIMIT = 5000  # the largest matrix to factor
+_PROBE_LIMIT = 1200  # the largest to assemble by applying an operator to each unit vector
+_PRECONDITIONER_FLOOR = 1e-3  # a model that is wrong at the edges must not be trusted where it is tiny
+_SPARSE_WORK = 2e10  # operations in a sparse factorisation
+
+
+class NormalSystem(ABC):
+    description: str
+    exact = True
+    factors = False  # whether it holds the operators as explicit matrices
+    expects_changes = True  # whether to keep what makes a solver for other weights quicker
+
+    def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
+        self.operators, self.dtype, self.shape = operators, dtype, operators[0].in_shape
+        self.size = math.prod(self.shape)
+
+    @abstractmethod
+    def solver(self, weights: Sequence[float]) -> Solver: ...
+
+    def _exactly(self, solve: Callable[[Array], Array]) -> Solver:
+        """Factorisations work on flat arrays in double precision."""
+        double = np.result_type(self.dtype, float)
+        return lambda r, guess: np.asarray(solve(r.ravel().astype(double)), self.dtype).reshape(self.shape)
+
+
+def joint_gram(operators: Sequence[LinearOperator]) -> Gram | None:
+    """Σ KᵢᴴKᵢ, if one basis diagonalises them all."""
+    total: Gram | None = Gram.multiple(0.0)
+    for K in operators:
+        total = total and total.joined(K._diagonal_gram(), operator.add)
+    return total
+
+
+class DiagonalSystem(NormalSystem):
+    """`floor` lifts the eigenvalues to at least that share of the largest."""
+
+    def __init__(
+        self,
+        operators: Sequence[LinearOperator],
+        dtype: DType,
+        basis: Basis,
+        grams: list[Gram],
+        floor: float = 0,
+    ) -> None:
+        super().__init__(operators, dtype)
+        self.basis, self._grams, self._floor = basis, grams, floor
+        names = {"fft": "diagonal in the FFT", "dct": "diagonal in the DCT"}
+        self.description = f"exact solves, {names.get(self.basis, 'diagonal')}"
+        self._eigenvalues: list[Array] = []
+
+    def solver(self, weights: Sequence[float]) -> Solver:
+        inverse = self.inverse(weights)
+        return lambda r, guess: multiply_in(self.basis, inverse, r, overwrite=True)
+
+    def inverse(self, weights: Sequence[float]) -> Array:
+        """The factors that solve the system in its basis."""
+        if not self._eigenvalues:
+            half, precision = self.dtype.kind != "c", real_dtype(self.dtype)
+            self._eigenvalues = [np.asarray(gram.eigenvalues(half), precision) for gram in self._grams]
+        total = np.zeros(np.broadcast_shapes(*(e.shape for e in self._eigenvalues)), real_dtype(self.dtype))
+        for weight, eigenvalues in zip(weights, self._eigenvalues, strict=True):
+            total += weight * eigenvalues
+        if self._floor:
+            total += self._floor * total.max()
+        # Components that no operator sees stay at zero.
+        unseen = total <= (0 if self.basis == "identity" else (8 * np.finfo(float).eps) ** 2 * total.max())
+        total[unseen] = np.inf
+        if not self.expects_changes:
+            self._eigenvalues = []
+        return np.reciprocal(total, out=total)
+
+
+def _cholesky(matrix: Array, single: bool = False) -> Callable[[Array], Array]:
+    """The diagonal is lifted as little as it takes, since the matrix may be singular.
+
+    If it is, the rounding of a `single`-precision r would swamp the answer, and is filtered out.
+    """
+    diagonal = matrix.diagonal().real.copy()
+    diagonal[diagonal == 0] = 1
+    for lift in (1e-14, 1e-12, 1e-9, 1e-6):
+        try:
+            factor = scipy.linalg.cho_factor(matrix + np.diag(lift * diagonal), overwrite_a=True)
+        except np.linalg.LinAlgError:
+            continue
+        if single and (factor[0].diagonal().real ** 2 < 1e-11 * diagonal).any():
+            solve = _cholesky(matrix + np.diag(1e-8 * diagonal))
+            return lambda r: solve(matrix @ solve(r))
+        return lambda r: scipy.linalg.cho_solve(factor, r, check_finite=False)
+    raise ValueError("AᴴA is not positive semidefinite; check the operators with testing.check_adjoint")
+
+
+def _double(matrix: Any) -> Any:
+    return matrix.astype(np.result_type(matrix.dtype, float), copy=False)
+
+
+class _Dense(NormalSystem):
+    description = "exact solves, by a Cholesky factorisation"
+    factors = True
+    _grams: list[Any] | None = None
+
+    def _assemble(self, K: LinearOperator) -> Any:
+        if (matrix := K._explicit_matrix()) is not None:
+            return _double(matrix).conj().T @ _double(matrix)
+        units = np.eye(self.size, dtype=np.result_type(self.dtype, float))
+        return np.array([K._apply_normal(unit.reshape(self.shape)).ravel() for unit in units]).T
+
+    def _total(self, weights: Sequence[float]) -> Any:
+        self._grams = self._grams or list(map(self._assemble, self.operators))
+        return reduce(operator.add, map(operator.mul, weights, self._grams))
+
+    def solver(self, weights: Sequence[float]) -> Solver:
+        total = self._total(weights)
+        total = total.toarray() if scipy.sparse.issparse(total) else total
+        return self._exactly(_cholesky(total, single=self.dtype.char in "fF"))
+
+
+class _Sparse(_Dense):
+    description = "exact solves, by a sparse factorisation"
+
+    def solver(self, weights: Sequence[float]) -> Solver:
+        total = self._total(weights)
+        diagonal = total.diagonal().real
+
+        def factored(lift: float) -> Any:
+            lifted = total + scipy.sparse.diags_array(np.where(diagonal > 0, lift * diagonal, 1.0))
+            lifted = scipy.sparse.csc_array(lifted, dtype=np.result_type(self.dtype, float))
+            return scipy.sparse.linalg.splu(lifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+
+        factors = factored(1e-13)
+        # As in `_cholesky`. The last pivot of a singular matrix gathers the lifts of all the others.
+        least = (1e-11 + 2e-13 * self.size) * diagonal
+        if self.dtype.char in "fF" and (abs(factors.U.diagonal())[factors.perm_c] < least).any():
+            solve = factored(1e-9).solve
+            return self._exactly(lambda r: solve(total @ solve(r)))
+        return self._exactly(factors.solve)
+
+
+class _Wide(NormalSystem):
+    """One wide dense matrix A beside multiples of the identity: only AAᴴ is factored (Woodbury)."""
+
+    description = "exact solves, by a Cholesky factorisation on the short side of the matrix"
+    factors = True
+    _outer: Array | None = None
+
+    def solver(self, weights: Sequence[float]) -> Solver:
+        pairs = list(zip(weights, self.operators, strict=True))
+        shift = sum(weight * (K._tightness() or 0) for weight, K in pairs)
+        ((weight, A),) = [
+            (weight, _double(K._explicit_matrix())) for weight, K in pairs if not K._tightness()
+        ]
+        adjoint = A.conj().T
+        if self._outer is None:
+            self._outer = A @ adjoint
+        inner = _cholesky(self._outer + shift / weight * np.eye(len(A)))
+        return self._exactly(lambda r: (r - adjoint @ inner(A @ r)) / shift)
+
+
+def conjugate_gradients(
+    apply: Callable[[Array], Array], x: Array, r: Array, precondition: Solver | None = None
+) -> Iterator[tuple[Array, float]]:
+    """The iterates from x, whose residual is r, with the norms of theirs (Hestenes and Stiefel, 1952)."""
+    direction, size = r, 0.0
+    while True:
+        z = r if precondition is None else precondition(r.copy(), None)
+        size, before = dot(r, z), size
+        direction = combine(1, z, ratio(size, before), direction)
+        image = apply(direction)
+        step = ratio(size, dot(direction, image))
+        x, r = combine(1, x, step, direction), combine(1, r, -step, image)
+        yield x, norm(r)
+
+
+class _Iterative(NormalSystem):
+    exact = False
+
+    def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
+        super().__init__(operators, dtype)
+        self.description, self._preconditioner = "warm-started conjugate gradients", None
+        bases: tuple[Basis, ...] = "dct", "fft"
+        for basis in bases:
+            grams = [gram for K in operators if (gram := K._nearest_gram(basis))]
+            if len(grams) == len(operators) and any(gram.basis == basis for gram in grams):
+                self._preconditioner = DiagonalSystem(operators, dtype, basis, grams, _PRECONDITIONER_FLOOR)
+                self.description += f", preconditioned in the {basis.upper()}"
+                break
+
+    def solver(self, weights: Sequence[float]) -> Solver:
+        precondition = None if self._preconditioner is None else self._preconditioner.solver(weights)
+
+        def apply(x: Array) -> Array:
+            return reduce(
+                operator.add, (w * K._apply_normal(x) for w, K in zip(weights, self.operators, strict=True))
+            )
+
+        def solve(r: Array, guess: Array | None) -> Array:
+            floor = 4 * epsilon(self.dtype) * norm(r)
+            x = np.zeros_like(r) if guess is None else guess
+            r = r if guess is None else r - apply(guess)
+            target, steps = (floor, 10 * self.size) if guess is None else (max(floor, norm(r) / 4), 50)
+            if norm(r) > floor:
+                for x, residual in islice(conjugate_gradients(apply, x, r, precondition), steps):  # noqa: B007, B020
+                    if not residual > target:
+                        break
+            return x
+
+        return solve
+
+
+def _factors_cheaply(matrices: list[Any], size: int) -> bool:
+    if sum((np.diff(m.tocsr().indptr).astype(float) ** 2).sum() for m in matrices) > 5e7:
+        return False
+    pattern = scipy.sparse.csr_array(reduce(operator.add, (abs(m).T @ abs(m) for m in matrices)))
+    rank = np.argsort(scipy.sparse.csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True))
+    rows, columns = pattern.nonzero()
+    return size * float(np.abs(rank[rows] - rank[columns]).max(initial=0)) ** 2 <= _SPARSE_WORK
+
+
+def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSystem:
+    """The best solver for these operators. Nothing is factored until its `solver` is asked for."""
+    if (gram := joint_gram(operators)) is not None:
+        return DiagonalSystem(
+            operators, dtype, gram.basis, [g for K in operators if (g := K._diagonal_gram())]
+        )
+    shape: Shape = operators[0].in_shape
+    size, matrices = math.prod(shape), [K._explicit_matrix() for K in operators]
+    general = [m for K, m in zip(operators, matrices, strict=True) if not K._tightness()]
+    if len(general) == 1 < len(operators) and isinstance(general[0], np.ndarray):
+        rows = len(general[0])
+        if rows <= _DENSE_LIMIT and size > max(1.5 * rows, 200):
+            return _Wide(operators, dtype)
+    if size > 200 and all(map(scipy.sparse.issparse, matrices)) and _factors_cheaply(matrices, size):
+        return _Sparse(operators, dtype)
+    if size <= (_PROBE_LIMIT if any(m is None for m in matrices) else _DENSE_LIMIT):
+        return _Dense(operators, dtype)
+    return _Iterative(operators, dtype)

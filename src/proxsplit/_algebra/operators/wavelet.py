@@ -1,0 +1,156 @@
+"""The discrete wavelet transform, from PyWavelets."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pywt
+
+from ..._checks import as_axes, as_shape, count
+from ..._vectors import Array, Shape
+from ..structure.gram import Gram
+from ..structure.immutable import cached
+from .base import LinearOperator
+
+# Lines are transformed in place, about this many samples at a time, which keeps them in the cache.
+_CHUNK = 1 << 16
+
+
+def filter_bank(name: Any) -> pywt.Wavelet:
+    if isinstance(name, pywt.Wavelet):
+        return name
+    if name not in pywt.wavelist(kind="discrete"):
+        raise ValueError(
+            f"{name!r} is not a discrete wavelet; use a name from pywt.wavelist(kind='discrete'), "
+            "such as 'haar', 'db4' or 'bior2.2'"
+        )
+    return pywt.Wavelet(name)
+
+
+def is_orthogonal(low: Array, high: Array) -> bool:
+    """Judged by the filters: PyWavelets also calls the approximate Meyer wavelet orthogonal."""
+    centre = len(low) - 1
+    products = [np.correlate(a, b, "full") for a, b in ((low, low), (high, high), (low, high))]
+    products[0][centre] -= 1
+    products[1][centre] -= 1
+    return bool(np.abs(np.array(products)[:, centre % 2 :: 2]).max() < 1e-9)
+
+
+class Wavelet(LinearOperator):
+    """The analysis transform of any discrete wavelet of PyWavelets, in any number of dimensions.
+
+    ``W @ x`` is ``pywt.coeffs_to_array(pywt.wavedecn(x, name, "periodization", levels))[0]``. A side
+    that is not a multiple of ``2**levels`` is first padded to one with zeros, so the output is then
+    a little larger. ``W.H`` is the true adjoint. For an orthogonal wavelet it is also the inverse:
+    ``W.H @ W`` is the identity on every shape.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The shape of the input.
+    name : str or pywt.Wavelet
+        The wavelet.
+    levels : int
+        The number of levels.
+    axes : int or tuple of int, optional
+        The axes to transform; all by default.
+
+    Examples
+    --------
+    >>> W = ps.Wavelet((5, 8), "haar", levels=2)
+    >>> W.out_shape
+    (8, 8)
+    >>> np.allclose(W.H @ (W @ np.ones((5, 8))), 1)
+    True
+    """
+
+    def __init__(
+        self, shape: int | Shape, name: Any = "haar", *, levels: int = 3, axes: int | Shape | None = None
+    ) -> None:
+        shape, bank = as_shape(shape), filter_bank(name)
+        self._name, self._levels = bank.name, count(levels, "levels", 0)
+        self._filters = np.array([bank.dec_lo, bank.dec_hi])
+        self._orthogonal = is_orthogonal(*self._filters)
+        self._axes = as_axes(axes, len(shape))
+        longest = max(shape[axis] for axis in self._axes)
+        if self._levels > max(longest.bit_length(), 6):
+            raise ValueError(
+                f"levels={levels} is too many for shape {shape}; use at most {longest.bit_length()}"
+            )
+        side = 2**self._levels
+        super().__init__(
+            shape, tuple(n + -n % side if axis in self._axes else n for axis, n in enumerate(shape))
+        )
+
+    @cached
+    def _bank(self) -> pywt.Wavelet:
+        """Synthesis with the reversed analysis filters is the adjoint of analysis."""
+        return pywt.Wavelet(self._name, filter_bank=[*self._filters, *self._filters[:, ::-1]])
+
+    def _coarse(self, level: int) -> tuple[slice, ...]:
+        """Where the approximation of a level stands in the output."""
+        return tuple(slice(n >> level if axis in self._axes else n) for axis, n in enumerate(self.out_shape))
+
+    def _chunks(self, coefficients: Array, level: int, axis: int) -> Iterator[Array]:
+        """Views that together cover the approximation of a level, each with `axis` last and whole."""
+        lines = np.atleast_2d(np.moveaxis(coefficients[self._coarse(level)], axis, -1))
+        stride = max(_CHUNK // lines[0].size, 16 if lines.ndim == 2 else 1)
+        return (lines[start : start + stride] for start in range(0, len(lines), stride))
+
+    def _apply(self, x: Array) -> Array:
+        c = np.zeros(self.out_shape, x.dtype)
+        c[tuple(map(slice, self.in_shape))] = x
+        for level in range(self._levels):
+            for axis in self._axes:
+                for lines in self._chunks(c, level, axis):
+                    half = lines.shape[-1] // 2
+                    parts = pywt.dwt(np.ascontiguousarray(lines), self._bank(), "periodization")
+                    lines[..., :half], lines[..., half:] = parts
+        return c
+
+    def _adjoint(self, y: Array) -> Array:
+        c = y.copy()
+        for level in reversed(range(self._levels)):
+            for axis in self._axes:
+                for lines in self._chunks(c, level, axis):
+                    parts = map(np.ascontiguousarray, np.split(lines, 2, axis=-1))
+                    lines[...] = pywt.idwt(*parts, self._bank(), "periodization")
+        return np.ascontiguousarray(c[tuple(map(slice, self.in_shape))])
+
+    def _padded(self) -> "Wavelet":
+        """The same transform on the padded shape."""
+        return Wavelet(self.out_shape, self._bank(), levels=self._levels, axes=self._axes)
+
+    def _is_haar(self) -> bool:
+        haar = np.array([[1, 1], [-1, 1]]) / math.sqrt(2)
+        return self._filters.shape == (2, 2) and np.allclose(self._filters, haar, rtol=0, atol=1e-15)
+
+    def _diagonal_gram(self) -> Gram | None:
+        return Gram.multiple(1.0) if self._orthogonal else None
+
+    def _diagonal_cogram(self) -> Gram | None:
+        return self._diagonal_gram() if self.in_shape == self.out_shape else None
+
+    def _is_complex(self) -> bool:
+        return False
+
+    def __repr__(self) -> str:
+        axes = "" if len(self._axes) == len(self.in_shape) else f", axes={self._axes}"
+        return f"Wavelet({self.in_shape}, {self._name!r}, levels={self._levels}{axes})"
+
+
+class Crop(LinearOperator):
+    """The leading corner of an array: the adjoint of a wavelet's padding."""
+
+    def _apply(self, x: Array) -> Array:
+        return np.ascontiguousarray(x[tuple(map(slice, self.out_shape))])
+
+    def _adjoint(self, y: Array) -> Array:
+        return np.pad(y, [(0, n - m) for n, m in zip(self.in_shape, self.out_shape, strict=True)])
+
+    def _diagonal_cogram(self) -> Gram:
+        return Gram.multiple(1.0)
+
+    def _is_complex(self) -> bool:
+        return False

@@ -1,0 +1,1 @@
+"""What is known of an object, and how a subclass declares it."""

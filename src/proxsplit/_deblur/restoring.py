@@ -1,0 +1,142 @@
+"""The second stage: one block in memory is restored with settings that are already chosen."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._algebra.structure.immutable import show
+from .._vectors import Array
+from .formulation import Run, begin, begin_fused, is_fused
+from .layout import check_pixels, mask_part
+from .settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Restoration:
+    """The outcome of `deblur`.
+
+    Attributes
+    ----------
+    image : ndarray or Dask array
+        The restored image, in the shape and the units of the input. It is float64 if the input is,
+        and float32 otherwise. For a Dask or Zarr input it is lazy, and nothing has been solved yet:
+        `converged` is None, `iterations` 0 and `residual` None, and a tile that runs out of steps warns
+        when it is computed.
+    weight : float
+        The weight of the prior, `strength` included. Passing it as `weight` gives the same image.
+    noise_level : float
+        The standard deviation of the noise, in the units of the input: as given, or as estimated.
+    converged : bool or None
+        Whether the tolerance was met, in every frame.
+    iterations : int
+        The number of steps, in the frame that took most.
+    residual : float or None
+        The scale-free optimality residual that `tol` bounds, in the worst frame.
+    explanation : str
+        What `explain` says of the problem that was solved for a frame.
+
+    Examples
+    --------
+    >>> result = ps.deblur(np.full((8, 8), 1000, np.uint16), np.ones((3, 3)))
+    >>> result.image[0, :3], result.noise_level, result.converged
+    (array([1000., 1000., 1000.], dtype=float32), 0.0, True)
+    """
+
+    image: Any
+    weight: float
+    noise_level: float
+    converged: bool | None
+    iterations: int
+    residual: float | None
+    explanation: str
+
+    def __repr__(self) -> str:
+        steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
+        status = f"{'' if self.converged else 'not '}converged after {steps}"
+        rows = {
+            "status": "lazy: solved when the image is computed" if self.converged is None else status,
+            "image": show(self.image),
+            "weight": f"{self.weight:.4g}",
+            "noise_level": f"{self.noise_level:.4g}",
+            "residual": "unknown" if self.residual is None else f"{self.residual:.2e}",
+        }
+        return "Restoration\n" + "\n".join(f"  {name:<12} {text}" for name, text in rows.items())
+
+
+def _finish(run: Run, settings: Settings, bar: Any) -> tuple[Array, tuple[bool, int, float]]:
+    """The picture; and whether it converged, after how many steps, at what residual.
+
+    This loop stands for `solve`, whose closing objective and duality gap would take more memory than
+    the steps do, and whose warning is wanted once, not for every frame and tile.
+    """
+    tol, limit = run.tol if settings.tol is None else settings.tol, settings.max_iter or run.max_iter
+    for state in run.states:
+        converged = tol > 0 and state.residual <= tol
+        if bar is not None:
+            bar.set_postfix_str(f"residual {state.residual:.1e}, tol {tol:g}", refresh=False)
+            bar.update()
+        if converged or state.iteration == limit:
+            break
+    # The method's own array: `state.solution` would be a copy, made while all the others are alive.
+    return state._solution[run.frame], (converged, state.iteration, state.residual)
+
+
+def _progress_bar(wanted: bool) -> Any:
+    if not wanted:
+        return nullcontext()
+    from tqdm.auto import tqdm
+
+    return tqdm(desc="deblur", unit=" steps")
+
+
+def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool = False) -> Restoration:
+    """Restore an image or a tile of it, which has the same axes and all the channels.
+
+    Nothing is estimated from the block, so overlapping tiles agree. A mask belongs to the block.
+    """
+    block = np.asarray(block)
+    layout = settings.layout(block.shape)
+    keep = mask_part(mask, layout)
+    check_pixels(block, keep, settings.noise)
+    fused = is_fused(settings, masked=keep is not None)
+
+    def parts(array: Array) -> Iterator[Array]:
+        """What is solved at once: a frame, or for the fused path each of its channels."""
+        return itertools.chain.from_iterable(layout.frames(array)) if fused else layout.frames(array)
+
+    count = math.prod(layout.stack) * (layout.channels if fused else 1)
+    keeps = itertools.repeat(None) if keep is None else parts(np.broadcast_to(keep, block.shape))
+    outcomes: list[tuple[bool, int, float]] = []
+    with _progress_bar(progress) as bar:
+        for number, (pixels, trusted) in enumerate(zip(parts(block), keeps, strict=False), 1):
+            if bar is not None and count > 1:
+                bar.set_description(f"deblur {number}/{count}")
+            run = begin_fused(pixels, settings) if fused else begin(pixels, trusted, settings)
+            (x, outcome), explanation = _finish(run, settings, bar), run.explanation
+            del run
+            if not outcomes:  # only now, to keep it out of the peak of a single solve
+                image = np.empty(block.shape, settings.dtype)
+                targets = parts(image)
+            outcomes.append(outcome)
+            target = np.multiply(x, settings.scale, out=next(targets), dtype=image.dtype)
+            target += settings.offset
+            del x
+    if settings.bounds != (None, None):  # against rounding
+        lower, upper = settings.bounds
+        np.clip(image, lower, upper, out=image)
+
+    converged, iterations, residuals = zip(*outcomes, strict=True)
+    return Restoration(
+        image=image,
+        weight=settings.weight,
+        noise_level=settings.noise_level,
+        converged=all(converged),
+        iterations=max(iterations),
+        residual=max(residuals),
+        explanation=explanation,
+    )

@@ -1,0 +1,91 @@
+"""The few crops of an image that its settings are chosen from."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._vectors import Array, Shape
+from .filling import fill_holes
+from .layout import Layout, check_pixels, mask_part
+
+_SAMPLES = 1 << 20  # pixels to read, in all
+_SEARCH = 1 << 26  # pixels to look through if those are flat
+
+Place = tuple[Shape, tuple[slice, ...]]  # a frame, and a region of it
+
+
+class Crop(NamedTuple):
+    """Float64 pixels with their channels on axis 0, and which of them were not filled in."""
+
+    pixels: Array
+    keep: Array
+
+    @property
+    def trusted(self) -> float:
+        return np.count_nonzero(self.keep) / self.keep.size
+
+    @property
+    def is_flat(self) -> bool:
+        return not any(np.ptp(plane) for plane in self.pixels)
+
+
+def _crop_shape(space: Shape, psf_shape: Shape) -> Shape:
+    side = {1: 4096, 2: 256}.get(sum(n > 1 for n in space), 64)
+    return tuple(min(n, max(side, 4 * k)) for n, k in zip(space, psf_shape, strict=True))
+
+
+def _spaced(length: int, size: int, count: int) -> list[slice]:
+    centres = (np.arange(count) + 0.5) * length / count
+    starts = np.clip(centres - size / 2, 0, length - size).astype(int)
+    return [slice(start, start + size) for start in starts.tolist()]
+
+
+def _lattice(layout: Layout, shape: Shape) -> Iterator[Place]:
+    """Evenly spaced crops, each from another frame as far as there are frames."""
+    most = 4 if len(shape) <= 2 else 2
+    sides = zip(layout.space, shape, strict=True)
+    regions = list(itertools.product(*(_spaced(n, m, min(most, -(-n // m))) for n, m in sides)))
+    frames = math.prod(layout.stack)
+    count = max(len(regions), min(frames * len(regions), _SAMPLES // math.prod(shape), 64))
+    for frame, region in zip(_spaced(frames, 1, count), itertools.cycle(regions)):
+        yield np.unravel_index(frame.start, layout.stack), region  # type: ignore[misc]
+
+
+def _scattered(layout: Layout, shape: Shape) -> Iterator[Place]:
+    """Crops that cover the image, or a large one in part, in a fixed random order."""
+    counts = (*layout.stack, *(-(-n // m) for n, m in zip(layout.space, shape, strict=True)))
+    total = math.prod(counts)
+    for number in np.random.default_rng(0).choice(total, min(total, _SEARCH // math.prod(shape) + 1), False):
+        index = tuple(map(int, np.unravel_index(number, counts)))
+        sides = zip(index[-len(shape) :], layout.space, shape, strict=True)
+        yield index[: -len(shape)], tuple(slice(min(i * m, n - m), min(i * m + m, n)) for i, n, m in sides)
+
+
+def sample(image: Any, mask: Any, layout: Layout, psf_shape: Shape, noise: str) -> list[Crop]:
+    """Equal crops, read by slicing alone. They are flat only if nothing else was found."""
+
+    def read(places: Iterator[Place]) -> Iterator[Crop]:
+        for place in places:
+            slices = layout.slices(*place)
+            pixels, keep = np.asarray(image[slices]), mask_part(mask, layout, slices)
+            check_pixels(pixels, keep, noise)
+            pixels = np.array(next(layout.frames(pixels)), float, order="C")
+            if keep is None:
+                yield Crop(pixels, np.ones(pixels.shape, bool))
+            elif keep.any():
+                keep = np.broadcast_to(next(layout.frames(keep)), pixels.shape)
+                yield Crop(fill_holes(pixels, keep), keep)
+
+    shape = _crop_shape(layout.space, psf_shape)
+    first = list(read(_lattice(layout, shape)))
+    crops = [crop for crop in first if not crop.is_flat]
+    if not crops:
+        found = (crop for crop in read(_scattered(layout, shape)) if not crop.is_flat)
+        crops = list(itertools.islice(found, 4)) or first
+    if not crops:
+        raise ValueError("mask leaves no pixel to trust; it must be True for the good pixels")
+    best = max(crop.trusted for crop in crops)
+    return [crop for crop in crops if crop.trusted >= 0.7 * best]

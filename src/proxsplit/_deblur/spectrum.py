@@ -1,0 +1,150 @@
+"""The periodogram of a blurred image, and the model of signal and noise that explains it best.
+
+The model is  gain · signal + noise,  with  1 / signal = a₀ + a₁ L + a₂ L² + a₄ L⁴.  The gain is the squared
+transfer function, and L the symbol of the negative Laplacian.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from .._algebra.operators.correlation import transfer
+from .._runtime import one_blas_thread
+from .._vectors import Array, Shape
+
+_POWERS = np.array([0, 1, 2, 4])
+
+
+class Spectrum(NamedTuple):
+    """A periodogram, averaged over bins of like frequency and like gain."""
+
+    share: Array  # of all frequencies, in each bin
+    power: Array
+    gain: Array
+    laplacian: Array
+
+    def lowest(self, values: Array, share: float) -> Array:
+        """Weights that select this share of the frequencies, where `values` are lowest."""
+        return self.share * (values <= np.quantile(values, share, weights=self.share, method="inverted_cdf"))
+
+    def passed(self, signal: Array, noise: Any) -> Array:
+        """How much of each frequency a Wiener filter restores."""
+        return self.gain * signal / (self.gain * signal + noise)
+
+
+class Periodogram(NamedTuple):
+    """What is measured of some planes of one shape."""
+
+    shape: Shape
+    transforms: list[Array]  # of their windowed Laplacians, whose flat spectra leak little
+    spectrum: Spectrum
+
+
+class Fit(NamedTuple):
+    """A model of a `Spectrum`."""
+
+    misfit: float  # the negative log-likelihood per frequency
+    coefficients: Array
+    signal: Array
+    noise: Array
+
+    def precision(self, laplacian: Array) -> Array:
+        """1 / signal, at any frequencies."""
+        a0, a1, a2, a4 = self.coefficients
+        return a0 + laplacian * (a1 + laplacian * (a2 + a4 * laplacian**2))
+
+
+def laplacian_symbol(shape: Shape, dtype: Any = float) -> Array:
+    """The eigenvalues of the periodic negative Laplacian, laid out as by `rfftn`."""
+    frequencies = *map(scipy.fft.fftfreq, shape[:-1]), scipy.fft.rfftfreq(shape[-1])
+    return reduce(np.add.outer, [(4 * np.sin(np.pi * f) ** 2).astype(dtype) for f in frequencies])
+
+
+def transfer_function(psf: Array, shape: Shape) -> Array:
+    """The eigenvalues of periodic convolution, likewise."""
+    return transfer(psf, tuple(k // 2 for k in psf.shape), shape, half=True)
+
+
+def _taper(n: int) -> Array:
+    """Tukey's window, of unit energy, with slopes of at least 16 pixels where there is room."""
+    slope = min(max(0.15, 16 / n), 0.5) * (n + 1)
+    depth = np.minimum(np.arange(1, n + 1), np.arange(n, 0, -1))
+    taper = np.sin(np.pi / 2 * np.minimum(depth / slope, 1)) ** 2
+    return taper / np.linalg.norm(taper)
+
+
+def window(shape: Shape) -> Array:
+    return reduce(np.multiply.outer, map(_taper, shape))
+
+
+def _smeared_gain(psf: Array, shape: Shape) -> Array:
+    """The window smears the gain, which is to say that it tapers the PSF's autocorrelation."""
+    lags = tuple(2 * k - 1 for k in psf.shape)
+    correlation = scipy.fft.fftshift(scipy.fft.irfftn(abs(scipy.fft.rfftn(psf, lags)) ** 2, lags))
+    overlaps = [
+        np.correlate(np.pad(_taper(n), k - 1), _taper(n)) for n, k in zip(shape, psf.shape, strict=True)
+    ]
+    return transfer_function(correlation * reduce(np.multiply.outer, overlaps), shape).real.clip(1e-14)
+
+
+def periodogram(planes: Sequence[Array], psf: Array) -> Periodogram:
+    shape = planes[0].shape
+    taper = window(shape)
+    transforms = [
+        scipy.fft.rfftn((taper * scipy.ndimage.laplace(plane)).astype(np.float32)) for plane in planes
+    ]
+
+    laplacian = laplacian_symbol(shape)
+    resolved = laplacian > min(1, (6 * np.pi / max(shape)) ** 2)
+    gain = np.broadcast_to(_smeared_gain(psf, shape), laplacian.shape)[resolved]
+    power = reduce(np.add, (abs(t) ** 2 for t in transforms))[resolved].astype(float) / len(transforms)
+    laplacian = laplacian[resolved]
+    power = power.clip(1e-20 * max(power.max(), 1e-10)) / laplacian**2
+
+    ring = (3 * np.log(laplacian / laplacian.min())).astype(int)
+    depth = (-2 * np.log(gain.clip(max=1))).astype(int)
+    bins = ring * (depth.max() + 1) + depth
+    counts = np.bincount(bins)
+    used = counts > 0
+    means = (np.bincount(bins, values)[used] / counts[used] for values in (power, gain, laplacian))
+    return Periodogram(shape, transforms, Spectrum(counts[used] / bins.size, *means))
+
+
+def fit(spectrum: Spectrum, *, coloured: bool = False, variance: float | None = None) -> Fit:
+    """Maximise Whittle's likelihood. The noise is white, of known variance or not, or falls as exp(−βL)."""
+    from scipy.optimize import minimize
+
+    share, power, gain, laplacian = spectrum
+
+    # The parameters are logarithms, relative to a rough reading of the noise and of the signal above it.
+    floor = variance or np.average(power, weights=spectrum.lowest(gain / laplacian, 0.1))
+    clear = share * ((power > 3 * floor) | (laplacian == laplacian.min()))
+    knee, level = np.exp(np.average(np.log([laplacian, power / gain]), axis=1, weights=clear))
+    basis = (laplacian[:, None] / knee) ** _POWERS / level
+    noise_basis = np.stack([np.ones_like(laplacian), -laplacian / laplacian.max()], axis=1)
+
+    def spectra(t: Array) -> tuple[Array, Array]:
+        return 1 / (basis @ np.exp(t[:4])), floor * np.exp(noise_basis @ t[4:])
+
+    def misfit(t: Array) -> tuple[float, Array]:
+        signal, noise = spectra(t)
+        total = gain * signal + noise
+        slope = share * (1 - power / total) / total
+        gradient = -(slope * gain * signal**2) @ basis * np.exp(t[:4]), (slope * noise) @ noise_basis
+        return share @ (np.log(total / power) + power / total), np.concatenate(gradient)
+
+    decay = 2.0 if coloured else 0.0
+    with one_blas_thread():  # for six unknowns, waking others costs many times the work
+        best = minimize(
+            misfit,
+            [-4, -1, -1, -4, decay, decay],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-25, 10)] * 4 + [(0, 0) if variance else (-12, 12), (0, 6 * decay)],
+            options={"ftol": 1e-12, "gtol": 1e-8, "maxiter": 300},
+        )
+    return Fit(best.fun, np.exp(best.x[:4]) / knee**_POWERS / level, *spectra(best.x))

@@ -1,0 +1,1 @@
+"""Fused kernels, one to a module."""

@@ -1,0 +1,188 @@
+"""ADMM's split for a periodic blur that is observed only inside a frame, at no transform of its own.
+
+If the whole grid were observed, the split would be diagonal in the FFT, and could live between the two
+transforms of the linear solve. So it does; and on the narrow margin, where that is false, the same
+recursion is run once more by direct convolution, taken away, and replaced by the true one.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from .. import _kernels
+from .._algebra.operators import LinearOperator
+from .._algebra.operators.convolution import Convolution
+from .._algebra.operators.correlation import direct, sources, transfer
+from .._algebra.operators.differences import Differences
+from .._algebra.operators.elementary import Mask
+from .._algebra.operators.normal import DiagonalSystem, NormalSystem
+from .._algebra.structure.gram import from_half_spectrum, to_half_spectrum
+from .._maps.admm.splits import MaskedFit, Motion
+from .._model.pieces import Piece
+from .._vectors import Array, combine, complex_dtype, flat
+
+_SMALLEST = 1 << 15  # samples; below this the extra calls cost more than two transforms
+_FIRST_RENEWAL = 24  # the step after which the margin's data are first invented anew
+_MOST_WORK = 100  # multiply-adds on the margin, for each sample of the grid
+
+
+def _frame(keep: Array) -> list[range] | None:
+    """The ranges whose product is where `keep` is true, if there are such."""
+    lines = [
+        np.flatnonzero(keep.any(tuple(a for a in range(keep.ndim) if a != axis))) for axis in range(keep.ndim)
+    ]
+    if not len(lines[0]):
+        return None
+    ranges = [range(line[0], line[-1] + 1) for line in lines]
+    return ranges if np.count_nonzero(keep) == math.prod(map(len, ranges)) else None
+
+
+def _runs(places: range, n: int) -> Iterator[tuple[slice, slice]]:
+    """A range that may wrap around n, as pairs of slices: into the axis, and into the range."""
+    done = 0
+    while done < len(places):
+        first = places[done] % n
+        length = min(n - first, len(places) - done)
+        yield slice(first, first + length), slice(done, done + length)
+        done += length
+
+
+def _spares(K: LinearOperator, leading: int) -> bool:
+    """Whether K is known to treat alike all places along the leading axes, which hold channels."""
+    if isinstance(K, Differences):
+        return K._axes[0] >= leading
+    if isinstance(K, Convolution):
+        return math.prod(K._psf.shape[:leading]) == 1
+    return not leading or bool(K._tightness())
+
+
+class _Strip:
+    """A box of the margin, with the true s there and the one that the spectrum holds."""
+
+    def __init__(self, box: list[range], R: Convolution, x: Array) -> None:
+        self._psf = np.ascontiguousarray(R._psf, x.dtype)
+        self._taps = np.ascontiguousarray(np.flip(self._psf))
+        self._reach = [
+            range(r.start - before, r.stop + after)
+            for r, (before, after) in zip(box, R._margins, strict=True)
+        ]
+        self._forward = [np.array(r, np.int64) % n for r, n in zip(self._reach, x.shape, strict=True)]
+        self._backward = [
+            sources(len(r), k - 1, k - 1, "zero") for r, k in zip(box, self._psf.shape, strict=True)
+        ]
+        self.places = np.ix_(*(np.array(r) % n for r, n in zip(box, x.shape, strict=True)))
+        self.s = direct(self._taps, self._forward, x)
+
+    def agree(self) -> None:
+        """Take it that the spectrum now holds the true s here, and that as its data too."""
+        self._target = self.s.flatten()
+        self._states = [
+            (s, np.full(s.size, seen, np.uint8)) for seen, s in enumerate((self.s.ravel(), self.s.flatten()))
+        ]
+
+    def update(self, x: Array, parameters: tuple[float, float, float, float]) -> Array:
+        """Step both recursions, and return by how much the true one's sums exceed the other's."""
+        images = [image := direct(self._taps, self._forward, x), image.copy()]
+        true, invented = (
+            _kernels.split_fit(image.ravel(), s, self._target, seen, parameters)
+            for image, (s, seen) in zip(images, self._states, strict=True)
+        )
+        self._correction = images[0] - images[1]
+        return np.subtract(true, invented)
+
+    def send(self, total: Array) -> None:
+        sent = direct(self._psf, self._backward, self._correction)
+        for pairs in product(*map(_runs, self._reach, total.shape)):
+            into, out_of = zip(*pairs, strict=True)
+            total[into] += sent[out_of]
+
+
+class FramedFit(MaskedFit):
+    description = "fused update of the fit, inside the solve's FFT and directly on the margin"
+
+    def __init__(self, piece: Piece, frame: list[range], R: Convolution) -> None:
+        super().__init__(piece)
+        self._blur, self._axes = R, [axis for axis, k in enumerate(R._psf.shape) if k > 1]
+        whole = [range(n) for n in R.in_shape]
+        self._boxes = [
+            [*frame[:axis], range(seen.stop, seen.start + n), *whole[axis + 1 :]]
+            for axis, (seen, n) in enumerate(zip(frame, R.in_shape, strict=True))
+            if len(seen) < n
+        ]
+
+    @staticmethod
+    def of(fit: MaskedFit, system: NormalSystem) -> "FramedFit | None":
+        """The same split in this form, if it has it and gains by it."""
+        R, mask = fit.operator, fit._term.operator
+        if not (type(R) is Convolution and R._eigenbasis == "fft" and isinstance(mask, Mask)):
+            return None
+        keep, blurred = mask._entries, [k > 1 for k in R._psf.shape]
+        if keep.size < _SMALLEST or blurred != sorted(blurred) or not 0 < sum(blurred) <= 3:
+            return None
+        if not (
+            isinstance(system, DiagonalSystem)
+            and all(_spares(K, blurred.index(True)) for K in system.operators)
+        ):
+            return None
+        frame = _frame(keep)
+        if (
+            frame is None
+            or (1 - math.prod(map(len, frame)) / keep.size) * np.count_nonzero(R._psf) > _MOST_WORK
+        ):
+            return None
+        return FramedFit(fit.piece, frame, R)
+
+    def start(self, x: Array) -> None:
+        R = self._blur
+        self._strips = [_Strip(box, R, x) for box in self._boxes]
+        centre = tuple(k // 2 for k in R._psf.shape)
+        self._transfer = np.ascontiguousarray(
+            transfer(R._psf, centre, x.shape, half=True), complex_dtype(x.dtype)
+        )
+        self._s = to_half_spectrum(x, self._axes)
+        self._s *= self._transfer
+        self._sums, self._count, self._due = np.zeros(4), 0, _FIRST_RENEWAL
+        self._invent_data()
+
+    def _with_true_margin(self, array: Array) -> Array:
+        for strip in self._strips:
+            array[strip.places] = strip.s
+        return to_half_spectrum(array, self._axes)
+
+    def _invent_data(self) -> None:
+        """Any data would do on the margin. Those that fit leave little to cancel, so little rounding."""
+        self._target = self._with_true_margin(np.array(self._term.offset))
+        for strip in self._strips:
+            strip.agree()
+
+    def minimize(self, totals: list[Array], inverse: Array, relaxation: float) -> Array:
+        """The linear solve, with this split's share of the right-hand side; and the update that follows."""
+        spectrum, shape = to_half_spectrum(totals.pop(), self._axes), self._blur.in_shape
+        parameters = relaxation, self._term.weight / self.penalty, 1.0, self.penalty
+        x, s, target, symbol = map(flat, (spectrum, self._s, self._target, self._transfer))
+        sums = _kernels.split_spectrum(x, s, target, symbol, flat(inverse), shape[-1], parameters)
+        self._sums = np.divide(sums, math.prod(shape[axis] for axis in self._axes))
+        return from_half_spectrum(spectrum, self._axes, shape[-1])
+
+    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> Motion:
+        parameters = _, threshold, carry, _ = self._parameters(relaxation, penalty)
+        if carry != 1:  # s = z + u becomes z + carry u, where u = share (s - target)
+            change = (carry - 1) * threshold / (1 + threshold)
+            combine(1 + change, self._s, -change, self._target, out=self._s)
+        sums = self._sums + sum(strip.update(x, parameters) for strip in self._strips)
+        self._count += 1
+        if self._count == self._due:
+            self._due *= 2
+            del self._target
+            self._s = self._with_true_margin(from_half_spectrum(self._s, self._axes, x.shape[-1]))
+            self._invent_data()  # the two recursions agree now, and there is nothing to correct
+        else:
+            for strip in self._strips:
+                strip.send(total)
+        return Motion(*np.maximum(sums, 0).tolist())
+
+    def dual(self) -> Array:
+        s = from_half_spectrum(self._s.copy(), self._axes, self._blur.in_shape[-1])
+        return self.penalty * (s - self._term.whole._prox(s, 1 / self.penalty))

@@ -1,1 +1,0 @@
-"""Deblurring, point-spread functions and image files."""

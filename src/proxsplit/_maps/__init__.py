@@ -1,0 +1,1 @@
+"""The generic maps that methods are made of."""

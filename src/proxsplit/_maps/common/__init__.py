@@ -1,0 +1,1 @@
+"""What all maps share: gradients, resolvents and residuals."""

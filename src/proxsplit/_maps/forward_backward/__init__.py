@@ -1,0 +1,1 @@
+"""The forward-backward map, its line searches, and its relatives."""

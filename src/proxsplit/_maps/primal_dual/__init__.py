@@ -1,0 +1,1 @@
+"""The map of primal-dual methods."""

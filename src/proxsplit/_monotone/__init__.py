@@ -1,1 +1,0 @@
-"""Monotone operators, given by their values or by their resolvents."""

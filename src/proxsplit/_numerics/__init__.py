@@ -1,0 +1,1 @@
+"""Recursions on plain arrays, which the algebra and the methods share."""

@@ -1,0 +1,169 @@
+"""Point-spread functions that come as arrays or files."""
+
+import math
+import os
+from numbers import Real
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._files import read_image
+from .._files.errors import StrPath, reading
+from .._files.matrix import read_matrix
+from .._files.reading import detect_format
+
+Background = float | Literal["auto"] | None
+
+
+def checked_psf(psf: ArrayLike) -> np.ndarray:
+    """Return a new float64 array of sum 1, or say why `psf` cannot be a PSF."""
+    values = _real_array(psf)
+    if not values.any():
+        raise ValueError("the PSF is empty: all its values are zero")
+    values /= abs(values).max()  # The sum of the values as given may overflow.
+    total = values.sum()
+    if total <= 1e-6 * abs(values).sum():
+        raise ValueError("the PSF must have a positive sum; this one sums to zero or less, so it is no blur")
+    return values / total
+
+
+def _real_array(psf: ArrayLike) -> np.ndarray:
+    values = np.asarray(psf)
+    if values.dtype.kind not in "buif":
+        hint = "; psf.read reads a file" if isinstance(psf, str | os.PathLike) else ""
+        raise TypeError(f"the PSF must be an array of real numbers, not of {values.dtype}{hint}")
+    if values.ndim == 0 or values.size == 0:
+        raise ValueError(f"the PSF is empty: its shape is {values.shape}; give an array of weights")
+    if not np.isfinite(values).all():
+        where = np.argwhere(~np.isfinite(values))[0].tolist()
+        raise ValueError(f"the PSF must be finite, but holds {values[tuple(where)]} at {where}")
+    return values.astype(np.float64, order="C")
+
+
+def normalize(psf: ArrayLike, *, background: Background = None, center: bool = False) -> np.ndarray:
+    """Prepare a measured PSF, of any number of axes: scale it to sum 1, and clean and centre it if asked.
+
+    Parameters
+    ----------
+    psf : array_like
+        The measurement, such as the image of one bead.
+    background : float or "auto", optional
+        A level to subtract; what falls below zero becomes zero. ``"auto"`` takes the median of the border,
+        and also clears the noise around the PSF, which over a wide crop can outweigh the PSF itself.
+    center : bool, default False
+        Whether to put the pixel nearest the centroid in the middle, so that deblurring does not shift the
+        image. The result is then the smallest array with odd sides that holds all the light. Nothing is
+        interpolated, since that would widen the PSF.
+
+    Returns
+    -------
+    ndarray
+        A new float64 array of sum 1.
+
+    Examples
+    --------
+    >>> ps.psf.normalize([[11, 12, 11, 10, 10, 10]], background=10, center=True)
+    array([[0.25, 0.5 , 0.25]])
+    """
+    values = _real_array(psf)
+    if background is not None and values.any():
+        if isinstance(background, str) and background == "auto":
+            values = _above_noise(values)
+        elif isinstance(background, Real) and not isinstance(background, bool) and math.isfinite(background):
+            values = np.maximum(values - float(background), 0)
+        else:
+            raise ValueError(f"background must be a number, 'auto' or None, not {background!r}")
+        if not values.any():
+            raise ValueError("the PSF is empty once its background is removed; give a lower one, or none")
+    values = checked_psf(values)
+    return _centred(values) if center else values
+
+
+def _above_noise(values: np.ndarray) -> np.ndarray:
+    """Subtract the level of the border, and keep the patches that rise clearly above its noise."""
+    from scipy import ndimage
+
+    # The light of a 3-D PSF leaves through the first and last slices, so only the sides count.
+    inner = tuple(slice(1, -1) if n > 2 else slice(None) for n in values.shape[-2:])
+    on_border = np.ones(values.shape, bool)
+    on_border[(..., *inner)] = False
+    if not on_border.any():
+        raise ValueError("the PSF is too small to show its background; give the level as a number")
+    excess = values - np.median(values[on_border])
+    # Quantiles suit counts of a few photons as well as Gaussian noise, where they are 1.6 and 3.1 sigma.
+    common, rare = np.quantile(excess[on_border], [0.95, 0.999])
+    patches, _ = ndimage.label(excess > common)
+    bright = np.unique(patches[excess >= min(2 * rare, excess.max())])
+    return np.where(np.isin(patches, bright[bright > 0]), excess, 0)
+
+
+def _centred(psf: np.ndarray) -> np.ndarray:
+    for axis in range(psf.ndim):
+        others = tuple(a for a in range(psf.ndim) if a != axis)
+        first, last = np.flatnonzero(psf.any(axis=others))[[0, -1]]
+        centroid = psf.sum(axis=others) @ np.arange(psf.shape[axis])
+        middle = int(np.clip(np.floor(centroid + 0.5 + 1e-9), first, last))
+        reach = max(middle - first, last - middle)
+        padding = [(0, 0)] * psf.ndim
+        padding[axis] = (reach - (middle - first), reach - (last - middle))
+        psf = np.pad(psf.take(np.arange(first, last + 1), axis), padding)
+    return psf
+
+
+def read(path: StrPath, *, background: Background = None, center: bool = False) -> np.ndarray:
+    """Read a PSF from an image, a .npy file or a matrix in text, and `normalize` it.
+
+    Text may be as spreadsheets, ImageJ, NumPy, pandas and R save it: in UTF-8 or UTF-16; separated by commas,
+    semicolons, tabs or spaces; with decimal commas, a title, blank rows, and row and column labels. A stack
+    gives a 3-D PSF, and a colour image the mean of its colours.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    background, center
+        As for `normalize`.
+
+    Returns
+    -------
+    ndarray
+        The PSF, in float64, of sum 1.
+
+    Raises
+    ------
+    ValueError
+        If the file holds no PSF, or can be understood in two ways. The message names the line and the value.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "psf.csv")
+    ...     _ = path.write_text("Bead 7\\n0,5;1;0,5\\n", encoding="utf-16")
+    ...     ps.psf.read(path)
+    array([[0.25, 0.5 , 0.25]])
+    """
+    with reading(os.fspath(path)):
+        name = detect_format(path)
+    if name or Path(path).suffix.lower() in (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".npy"):
+        values = read_image(path).pixels if name == "NPY" else _light(path)
+    else:
+        values = read_matrix(path)
+    try:
+        return normalize(values, background=background, center=center)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _light(path: StrPath) -> np.ndarray:
+    """Return the brightness of a picture or stack, as seen against black."""
+    image = read_image(path)
+    values = image.pixels.mean(axis=-1, dtype=float) if "S" in image.axes else image.pixels
+    stacked = [axis for axis, n in zip(image.axes, values.shape[:-2], strict=False) if n > 1]
+    if len(stacked) > 1 or "C" in stacked:
+        raise ValueError(f"{path}: it holds several PSFs (its axes are {image.axes}); save one of them alone")
+    if image.alpha is not None and not image.premultiplied:
+        values = values * (image.alpha / (image.alpha.max() or 1))
+    return values.reshape(-1, *values.shape[-2:]) if stacked else values.reshape(values.shape[-2:])

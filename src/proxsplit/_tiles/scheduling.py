@@ -1,0 +1,101 @@
+"""Handing tasks to Dask: its threads, a local cluster of processes, or a cluster that is running."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from .. import _kernels
+from .._files import available_memory, check_memory
+from .extra import require
+
+_CONNECTING, _WAITING = 4, 60  # seconds for a scheduler to answer, and to have a worker
+
+
+@contextmanager
+def connected(workers: int | None, address: str | None) -> Iterator[Any]:
+    """Yield the client of a cluster, or None if neither kind is asked for."""
+    if workers is None and address is None:
+        yield None
+        return
+    distributed = require("distributed")
+    with ExitStack() as stack:
+        # What Dask logs of a failed task reaches the caller as an exception.
+        logger = logging.getLogger("distributed")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        target = address or stack.enter_context(_local_cluster(workers))
+        try:
+            client = stack.enter_context(
+                distributed.Client(target, timeout=_CONNECTING if address else 60, set_as_default=False)
+            )
+        except (OSError, ValueError):
+            raise OSError(
+                f"cannot reach a Dask scheduler at {address}; check that it runs, at an address like tcp://HOST:8786"
+            ) from None
+        try:
+            client.wait_for_workers(1, timeout=_WAITING)
+        except TimeoutError:
+            raise OSError(
+                f"the scheduler at {address} has no workers; start some with 'dask worker'"
+            ) from None
+        yield client
+
+
+@contextmanager
+def _local_cluster(workers: int | None) -> Iterator[Any]:
+    no_pages: dict[str, Any] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+    with (
+        require("dask").config.set(no_pages | {"distributed.worker.profile.enabled": False}),
+        require("distributed").LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # keeps its HTTP port on loopback too
+            memory_limit=0,  # A worker has nothing to spill, so a pause would last for ever.
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster
+
+
+def run_all(task: Callable[[Any], Any], items: Iterable[Any], client: Any, task_bytes: int) -> Iterator[Any]:
+    """Yield the result for each item, in any order. Dask is shown a few at a time, so nothing piles up."""
+    return (
+        _on_threads(task, iter(items), task_bytes)
+        if client is None
+        else _on_cluster(task, iter(items), client)
+    )
+
+
+def _on_threads(task: Callable[[Any], Any], items: Iterator[Any], task_bytes: int) -> Iterator[Any]:
+    dask = require("dask")
+    check_memory(task_bytes)
+    threads = max(1, min(_kernels.threads(), available_memory() // (2 * task_bytes)))
+    delayed = dask.delayed(task, name="deblur", traverse=False)
+    while batch := [delayed(item) for item in itertools.islice(items, 8 * threads)]:
+        yield from dask.compute(*batch, scheduler="threads", num_workers=threads)
+
+
+def _on_cluster(task: Callable[[Any], Any], items: Iterator[Any], client: Any) -> Iterator[Any]:
+    distributed = require("distributed")
+    running = distributed.as_completed(loop=client.loop)
+
+    def top_up() -> None:
+        room = 3 * max(1, sum(client.nthreads().values())) - running.count()
+        running.update(
+            [client.submit(task, item, pure=False) for item in itertools.islice(items, max(room, 0))]
+        )
+
+    top_up()
+    for future in running:
+        try:
+            result = future.result()
+        except distributed.KilledWorker:
+            raise OSError(
+                "a tile ended every worker that tried it; give them more memory, or use smaller tiles"
+            ) from None
+        top_up()
+        yield result

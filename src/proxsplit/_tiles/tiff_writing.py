@@ -1,0 +1,63 @@
+"""Tiled BigTIFF output. The file is laid out first, uncompressed, so that tiles can arrive in any order."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+
+from .._files import Image, atomic_write
+from .._files.tiff_writing import tiff_options
+from .._vectors import Array
+from .tiling import Region
+
+
+class TiffOutput:
+    def __init__(self, file: BinaryIO, image: Image, side: int, offsets: Array) -> None:
+        self.file, self.image, self.side, self.offsets = file, image, side, offsets
+
+    def write(self, region: Region, samples: Array) -> None:
+        """Store a region that starts at the corner of one of the file's tiles."""
+        y, side = self.image.axes.index("Y"), self.side
+        samples = samples if "S" in self.image.axes else samples[..., None]
+        if self.image.alpha is not None:
+            samples = np.concatenate([samples, self.image.alpha[region[: y + 2]][..., None]], axis=-1)
+        tops, lefts = (range(0, n, side) for n in samples.shape[y : y + 2])
+        for plane, top, left in itertools.product(np.ndindex(samples.shape[:y]), tops, lefts):
+            part = samples[plane][top : top + side, left : left + side]
+            place = [s.start + i for s, i in zip(region, (*plane, top, left), strict=False)]
+            self.file.seek(int(self.offsets[(*place[:y], place[y] // side, place[y + 1] // side)]))
+            self.file.write(
+                np.pad(part, [(0, side - part.shape[0]), (0, side - part.shape[1]), (0, 0)]).tobytes()
+            )
+
+
+@contextmanager
+def tiff_output(
+    path: str, image: Image, side: int, *, overwrite: bool
+) -> Iterator[tuple[TiffOutput, set[str]]]:
+    """Yield the writer of an image like this one, in tiles of `side`, and the names of the metadata kept."""
+    import tifffile
+
+    y = image.axes.index("Y")
+    plane = image.pixels.shape[: y + 2]
+    colours = math.prod(image.pixels.shape[y + 2 :])
+    described = (
+        replace(image, pixels=image.pixels.reshape(plane), axes=image.axes[: y + 2])
+        if colours == 1
+        else image
+    )
+    options, kept = tiff_options(described, bigtiff=True)
+    options.pop("bitspersample", None)
+    samples = colours + (image.alpha is not None)
+    with atomic_write(path, overwrite=overwrite) as temporary:
+        shape = (*plane, samples) if samples > 1 else plane
+        tifffile.imwrite(temporary, shape=shape, dtype=image.pixels.dtype, tile=(side, side), **options)
+        with tifffile.TiffFile(temporary) as tiff:
+            offsets = np.array([page.dataoffsets for page in tiff.pages])
+        offsets = offsets.reshape(*plane[:y], *(-(-n // side) for n in plane[y:]))
+        with temporary.open("rb+") as file:
+            yield TiffOutput(file, image, side, offsets), kept
