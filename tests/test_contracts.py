@@ -272,7 +272,9 @@ def reachable(value):
 
 
 def test_the_suite_holds_every_shipped_class():
-    packages = "proxsplit._algebra."
+    packages = tuple(
+        f"proxsplit._algebra.{name}." for name in ("operators", "calculus", "functions", "sets", "monotone")
+    )
     for module in pkgutil.walk_packages(ps.__path__, "proxsplit."):
         if module.name.startswith(packages):
             importlib.import_module(module.name)
