@@ -8,6 +8,7 @@ from libc.math cimport sqrt
 from libc.string cimport strcmp
 
 cdef object empty_like = np.empty_like
+cdef char NATIVE_ORDER = b"<" if np.little_endian else b">"
 
 
 @cython.final
@@ -16,6 +17,7 @@ cdef class Reals:
     """The data of a floating-point array, or of a C-contiguous copy if it is laid out otherwise."""
 
     cdef Py_buffer view
+    cdef const char *format  # without the mark of the native byte order, which arrays from files may carry
     cdef Py_ssize_t size
     cdef const ps_loops *loops
 
@@ -29,7 +31,8 @@ cdef Reals reals(array):
     PyObject_GetBuffer(array, &x.view, PyBUF_STRIDES | PyBUF_FORMAT)
     if not PyBuffer_IsContiguous(&x.view, b"C"):
         return reals(np.ascontiguousarray(array))
-    code = x.view.format + (x.view.format[0] == b"Z")
+    x.format = x.view.format + (x.view.format[0] == NATIVE_ORDER)
+    code = x.format + (x.format[0] == b"Z")
     if strcmp(code, b"f") and strcmp(code, b"d"):
         return reals(np.array(array, complex if np.iscomplexobj(array) else float))
     itemsize = sizeof(float) if code[0] == b"f" else sizeof(double)
@@ -38,7 +41,7 @@ cdef Reals reals(array):
 
 
 cdef inline bint alike(Reals x, Reals y) noexcept:
-    return y is None or strcmp(x.view.format, y.view.format) == 0
+    return y is None or strcmp(x.format, y.format) == 0
 
 
 cdef inline void *data(Reals x, Reals like) except? NULL:

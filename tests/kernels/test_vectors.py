@@ -86,3 +86,12 @@ def test_any_layout_and_mixed_dtypes(rng, dtype):
 def test_sizes_are_checked(dtype):
     with pytest.raises(ValueError, match="do not fit"):
         _kernels.dot(np.ones(3, dtype), np.ones(4, dtype))
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_a_dtype_that_names_its_byte_order(order, dtype):
+    """As those from scipy.io.loadmat do."""
+    x = np.array([3, 4], np.dtype(dtype).newbyteorder(order))
+    assert _kernels.all_finite(x)
+    assert _kernels.dot(x, np.ones(2, dtype)) == 7
+    assert ps.solve(ps.Linear(x) + ps.Box(-x, x)).x == pytest.approx([-3, -4])
