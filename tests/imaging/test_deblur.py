@@ -1,5 +1,6 @@
 """What `deblur` does to pictures. The blur comes from SciPy, and the truth is known."""
 
+import imagecodecs
 import numpy as np
 import pytest
 import pywt.data
@@ -199,6 +200,16 @@ def test_a_star_field_is_pulled_to_its_background(rng):
     result = ps.deblur(blurred, GAUSSIAN)
     assert "L1Norm()" in result.explanation and gain(result, blurred, truth) > 5
     assert "L1Norm()" not in ps.deblur(observe()[0], SHAKE).explanation
+
+
+def test_the_low_pass_noise_of_a_jpeg_is_not_taken_for_detail(rng):
+    scene, psf = pywt.data.camera()[60:252, 130:322].astype(float), ps.psf.gaussian(2)
+    blurred = scipy.ndimage.convolve(scene, psf)
+    noisy = np.round(blurred + rng.normal(0, 5, scene.shape)).clip(0, 255).astype(np.uint8)
+    stored = imagecodecs.jpeg8_decode(imagecodecs.jpeg8_encode(noisy, level=60))
+    result = ps.deblur(stored, psf)
+    assert psnr(result.image / 255, scene / 255) > 25.5  # 21.4 if the noise is taken for white
+    assert result.noise_level > 0.9 * np.std(stored - blurred)
 
 
 def test_sharp_texture_is_not_taken_for_noise():

@@ -1,4 +1,7 @@
-"""The weights of the prior, in closed form from the spectrum of the data."""
+"""The weights of the prior, in closed form from the spectrum of the data.
+
+`benchmarks/quality.py --all` would show the constants of this module wrong.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,8 +18,16 @@ from .spectrum import Periodogram, fit, laplacian_symbol, periodogram, transfer_
 
 FIRST_ORDER, SECOND_ORDER = 0.5, 0.4  # the default prior is 0.5 Σ‖∇x‖ + 0.4 Σ‖∇²x‖
 
-_STRENGTH = 1.25
+_STRENGTH = 1.25  # the least error lies a little on the smooth side of the greatest evidence
 _DARK_FIELD = 3.0  # the skewness above which an image is taken for a few bright objects on a background
+_BLURRED_DARK_FIELD = 1.0  # that which such an image keeps when blurred; ringing alone can give the other
+_UNTAPERED = 0.7  # of the window's height: under less, the taper itself would add skewness
+_SPARSE_POWER = 5  # of the density, which turns the quadratic term off for all but dense images
+_MOST_SHIFT = 0.2  # of all levels by the pull towards the background, over the noise: too little to see
+
+_FEW_MASKED = 0.001  # a share of filled pixels that is too small to raise the estimate of the noise
+_REFILLED_PLANES = 4  # each costs conjugate gradients in every round, and more do not change the fit
+_ROUNDS_PER_SHARE = 10  # of refilling, for each unit of the masked share, which is EM's rate of convergence
 
 
 class Estimate(NamedTuple):
@@ -39,16 +50,16 @@ def _measure(crops: Sequence[Crop], psf: Array, scale: float) -> Periodogram:
     A smooth filling of masked pixels is wrong by more than faint noise, and would pass for noise. So it is
     replaced by a draw from the model, and the model is fitted again: stochastic expectation-maximisation.
     """
-    if all(crop.trusted > 0.999 for crop in crops):
+    if all(crop.trusted > 1 - _FEW_MASKED for crop in crops):
         return periodogram([plane / scale for crop in crops for plane in crop.pixels if np.ptp(plane)], psf)
     pairs = [
         (p / scale, k) for crop in crops for p, k in zip(crop.pixels, crop.keep, strict=True) if np.ptp(p)
     ]
-    planes, keeps = zip(*pairs[:: -(-len(pairs) // 4)], strict=True)
+    planes, keeps = zip(*pairs[:: -(-len(pairs) // _REFILLED_PLANES)], strict=True)
     data, trusted = periodogram(planes, psf), float(np.mean(keeps))
     gain, laplacian = abs(transfer_function(psf, data.shape)) ** 2, laplacian_symbol(data.shape)
     rng = np.random.default_rng(0)
-    for _ in range(2 + int(10 * (1 - trusted))):
+    for _ in range(2 + int(_ROUNDS_PER_SHARE * (1 - trusted))):
         model = fit(data.spectrum)
         inverse = model.precision(laplacian)
         for plane, keep in zip(planes, keeps, strict=True):
@@ -87,14 +98,14 @@ def _background(crops: Sequence[Crop], scale: float, wiener: Array) -> tuple[flo
     Blur and noise hide the skewness of such an image, so it is judged on the Wiener estimate.
     """
     taper = window(crops[0].pixels.shape[1:])
-    axes, inside = tuple(range(1, 1 + taper.ndim)), taper > 0.7 * taper.max()
+    axes, inside = tuple(range(1, 1 + taper.ndim)), taper > _UNTAPERED * taper.max()
     means = np.mean([crop.pixels.mean(axis=axes, keepdims=True) for crop in crops], axis=0)
 
     def excesses() -> Iterator[Array]:
         return (plane for crop in crops for plane in (crop.pixels - means) / scale)
 
     restored = (scipy.fft.irfftn(wiener * scipy.fft.rfftn(taper * x), x.shape)[inside] for x in excesses())
-    if _skewness(excesses()) < _DARK_FIELD / 3 or _skewness(restored) < _DARK_FIELD:
+    if _skewness(excesses()) < _BLURRED_DARK_FIELD or _skewness(restored) < _DARK_FIELD:
         return ()
     return tuple(np.median(np.concatenate([crop.pixels for crop in crops], axis=1), axis=axes).tolist())
 
@@ -121,11 +132,11 @@ def estimate(crops: Sequence[Crop], psf: Array, noise_level: float | None) -> Es
     # sparse: then a steep spectrum is only the shape of its few objects.
     steepest = model.coefficients[-1]
     explained = np.average(steepest * laplacian**4 * model.signal, weights=determined)
-    smoothing = variance * steepest * min(1, 2 * explained * density**5) / weight
+    smoothing = variance * steepest * min(1, 2 * explained * density**_SPARSE_POWER) / weight
 
     # The pull towards the background shifts all other levels by weight × sparsity: well below the noise.
     background = _background(crops, scale, wiener)
-    sparsity = min(channels**-0.5, 0.2 * math.sqrt(variance) / weight) if background else 0.0
+    sparsity = min(channels**-0.5, _MOST_SHIFT * math.sqrt(variance) / weight) if background else 0.0
     return Estimate(
         noise=float(noise.level * scale) if noise_level is None else noise_level,
         weight=float(weight * scale),
