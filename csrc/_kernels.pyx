@@ -5,7 +5,10 @@ Everything else about the input is validated in Python.
 """
 
 cimport cython
+from cpython.buffer cimport (PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_STRIDES, PyBUF_WRITABLE,
+                             PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer)
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.string cimport memcpy, memset, strcmp
 
 from loops cimport ps_loops, ps_loops_for
 
@@ -28,7 +31,7 @@ cdef inline int require(bint condition) except -1:
     return 0
 
 
-cdef inline int allocated(int status) except -1:
+cdef inline int allocated(int status) except -1 nogil:
     if status:
         raise MemoryError("a kernel could not allocate its work space")
     return 0
@@ -41,6 +44,19 @@ cdef inline const real *start(const real[::1] x, Py_ssize_t size) except? NULL:
         return NULL
     require(x.shape[0] == size)
     return &x[0]
+
+
+cdef void *address(array, Py_ssize_t size, Py_ssize_t itemsize, bint writable=False) except? NULL:
+    """That for any shape and a known precision. The caller keeps the array alive."""
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | writable * PyBUF_WRITABLE)
+    cdef bint fits = view.len == size * itemsize and not strcmp(view.format, b"f" if itemsize == 4 else b"d")
+    cdef void *first = view.buf
+    PyBuffer_Release(&view)
+    require(fits)
+    return first
 
 
 include "runtime.pxi"

@@ -13,7 +13,7 @@ def correlate(real[:, :, ::1] out not None, const real[:, :, ::1] x not None,
     """out[i] = sum over k of taps[k] x[sources[i + k]], axis by axis. A source of -1 reads zero."""
     cdef ps_filter job
     cdef const int64_t[::1] source
-    cdef int axis, status
+    cdef int axis
     cdef Py_ssize_t i
     require(len(sources) == 3)
     for axis in range(3):
@@ -25,8 +25,7 @@ def correlate(real[:, :, ::1] out not None, const real[:, :, ::1] x not None,
         job.tap_shape[axis], job.source[axis] = taps.shape[axis], &source[0]
     job.input, job.taps, job.out = &x[0, 0, 0], &taps[0, 0, 0], &out[0, 0, 0]
     with nogil:
-        status = ps_loops_for(sizeof(real)).filter(&job)
-    allocated(status)
+        allocated(ps_loops_for(sizeof(real)).filter(&job))
 
 
 cdef ps_haar haar_thresholds(tuple shrink, Py_ssize_t rows, Py_ssize_t columns) except *:
@@ -40,11 +39,9 @@ cdef ps_haar haar_thresholds(tuple shrink, Py_ssize_t rows, Py_ssize_t columns) 
 def haar_shrink(real[:, ::1] out not None, const real[:, ::1] x not None, tuple shrink not None):
     """out = W' soft(W x), where shrink is (levels, threshold of the details, threshold of the rest)."""
     cdef ps_haar haar = haar_thresholds(shrink, x.shape[0], x.shape[1])
-    cdef int status
     require(out.shape[0] == x.shape[0] and out.shape[1] == x.shape[1])
     with nogil:
-        status = ps_loops_for(sizeof(real)).haar_shrink(&out[0, 0], &x[0, 0], x.shape[0], x.shape[1], &haar)
-    allocated(status)
+        allocated(loops(&x[0, 0]).haar_shrink(&out[0, 0], &x[0, 0], x.shape[0], x.shape[1], &haar))
 
 
 def blur_pass(real[::1] out not None, const real[:, ::1] vertical not None,
@@ -54,7 +51,6 @@ def blur_pass(real[::1] out not None, const real[:, ::1] vertical not None,
     cdef ps_blur_pass job
     cdef ps_haar haar
     cdef double sums[PS_SUMS]
-    cdef int status
     job.rows, job.columns = vertical.shape[1] - PS_TABLE_PADDING, horizontal.shape[1] - PS_TABLE_PADDING
     job.row_radius, job.column_radius = vertical.shape[0] // 2, horizontal.shape[0] // 2
     require(job.rows > 0 and job.columns > 0 and out.shape[0] == job.rows * job.columns)
@@ -69,8 +65,7 @@ def blur_pass(real[::1] out not None, const real[:, ::1] vertical not None,
         haar = haar_thresholds(shrink, job.rows, job.columns)
         job.shrink = &haar
     with nogil:
-        status = ps_loops_for(sizeof(real)).blur_pass(&job, sums)
-    allocated(status)
+        allocated(ps_loops_for(sizeof(real)).blur_pass(&job, sums))
     return sums[0], sums[1], sums[2], sums[3]
 
 
@@ -79,7 +74,6 @@ def denoise_pass(real[::1] out not None, const real[::1] x not None, const real[
     """The pass that `ps_denoise_pass` in loops.h describes, on flattened fields. Returns its sums."""
     cdef ps_denoise_pass job
     cdef double sums[PS_SUMS]
-    cdef int status
     job.channels, job.rows, job.columns = data.shape[0], data.shape[1], data.shape[2]
     require(0 < out.shape[0] == 2 * job.channels * job.rows * job.columns)
     job.x, job.previous = start(x, out.shape[0]), start(previous, out.shape[0])
@@ -87,6 +81,5 @@ def denoise_pass(real[::1] out not None, const real[::1] x not None, const real[
     job.inertia, job.step, job.radius = inertia, step, radius
     require(job.out != job.x and job.out != job.previous)
     with nogil:
-        status = ps_loops_for(sizeof(real)).denoise_pass(&job, sums)
-    allocated(status)
+        allocated(ps_loops_for(sizeof(real)).denoise_pass(&job, sums))
     return sums[0], sums[1], sums[2], sums[3]

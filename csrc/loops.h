@@ -31,7 +31,7 @@ typedef struct {
 } ps_blur_pass;
 
 /* One step on the dual of total-variation denoising: y = x + inertia (x - previous), g = K(data - K'y),
- * and out = y + step g, with the vector at each pixel cut back to the radius. K is the gradient. Fields
+ * and out = y + step g, with the vector at each pixel projected on a ball. K is the gradient. Fields
  * have the axes (component, channel, row, column), and are zero where K is. The sums are as above. */
 typedef struct {
     int64_t channels, rows, columns;

@@ -43,12 +43,8 @@ cdef class Prox:
         self.kind, self.size, self.itemsize, self.held = IDENTITY, size, itemsize, []
 
     cdef const void *hold(self, array) except? NULL:
-        if array is None:
-            return NULL
         self.held.append(array)
-        if self.itemsize == sizeof(float):
-            return start[float](array, self.size)
-        return start[double](array, self.size)
+        return address(array, self.size, self.itemsize)
 
     cdef Prox become(self, Kind kind, double a=0, double b=0, u=None, v=None):
         cdef Prox prox = Prox.__new__(Prox, self.size, self.itemsize)
@@ -141,11 +137,15 @@ cdef Status resolve(Prox prox, real *out, const real *x, double step) noexcept n
     return DONE
 
 
-def apply_prox(real[::1] out not None, Prox prox not None, const real[::1] x not None, double step):
-    cdef const real *p = start(x, prox.size)
-    cdef Status status
-    prox.check(out.shape[0], sizeof(real))
+cdef Status resolve_any(Prox prox, void *out, const void *x, double step) noexcept nogil:
+    if prox.itemsize == sizeof(float):
+        return resolve(prox, <float *>out, <const float *>x, step)
+    return resolve(prox, <double *>out, <const double *>x, step)
+
+
+def apply_prox(out not None, Prox prox not None, x not None, double step):
+    cdef void *result = address(out, prox.size, prox.itemsize, True)
+    cdef const void *point = address(x, prox.size, prox.itemsize)
     with nogil:
-        status = resolve(prox, &out[0], p, step)
+        allocated(resolve_any(prox, result, point, step) == NO_MEMORY)
     prox.raise_error()
-    allocated(status)

@@ -1,13 +1,12 @@
 # Gradients and whole line searches for f(x) = weight/2 dist(Ax, Q)², with A dense or sparse.
 #
-# Least squares is the case Q = {b}. Its gradient is linear, so a change of gradient is A'A d, found in
-# one pass and free of cancellation, and most long steps are rejected after a few rows.
+# ∇f(x) = weight A'(Ax - P(Ax)), where P projects on Q. Least squares is the case Q = {b}, and there the
+# "image" of x is Ax - b. Arrays have the problem's precision, which only the loops need to know.
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, isfinite
-from libc.string cimport memset
 
-cdef enum Test:  # the same numbers as in _steps/criteria.py
+cdef enum Test:  # the same numbers as `Test` in Python
     DESCENT
     SECANT
     DOUBLE_MAX
@@ -16,57 +15,80 @@ cdef enum Test:  # the same numbers as in _steps/criteria.py
 cdef struct Criterion:
     Test test
     double delta, mu
-    double limit  # step |gradient change| / |move| cannot pass above this
+    double limit  # no step passes if step |∇f(z) - ∇f(x)| / |z - x| is above this
     double shrink, smallest
 
-cdef struct Move:  # squared lengths, from one point to the next
-    double length, image, gradient
+cdef struct Problem:  # f + g
+    const ps_loops *ops
+    Py_ssize_t m, n, itemsize
+    double weight
+    bint backwards  # the direction of the last sweep over a dense A
+    const void *values
+    const int64_t *columns  # NULL for a dense A
+    const int64_t *row_starts
+    const void *target  # b, or NULL unless f is least squares
+    void *witness  # weight A'u for some u, and |u|²; see `image_exceeds`
+    double witness_size
+    PyObject *Q  # these two are borrowed for a search
+    PyObject *prox
+
+cdef struct Point:
+    void *x
+    void *gradient
+    void *image
+
+cdef struct Trial:  # where a step from x leads
+    void *z
+    void *change  # ∇f(z) - ∇f(x)
+    void *image
+    double move_size, image_size, change_size  # |d|², |Ad|² and |change|², for d = z - x
+
+cdef struct Workspace:
+    void *move  # d
+    void *before  # Ax - P(Ax)
+    void *after  # Az - P(Az)
+    void *gradient  # ∇f(z), from which a double test takes its second step
+    Trial second
 
 
 @cython.final
 cdef class Misfit:
     """The matrix, the weight, and b if f is least squares, for one solve. A sparse matrix is in CSR form."""
 
-    cdef Py_ssize_t m, n
-    cdef int itemsize, backwards
-    cdef double weight
-    cdef const void *values
-    cdef const void *target
-    cdef const int64_t *columns
-    cdef const int64_t *row_starts
+    cdef Problem f
+    cdef Workspace work
     cdef object held
-    # A'u for some u, such as the last accepted image of a move, and |u|²; see `image_exceeds`.
-    cdef void *witness
-    cdef double witness_size
 
     def __init__(self, shape, values, columns, row_starts, target, double weight):
         cdef const int64_t[::1] indices = columns, starts = row_starts
-        cdef Py_ssize_t count
-        self.m, self.n = shape
-        self.itemsize, self.weight = values.itemsize, weight
-        cdef unsigned char[::1] space = np.zeros(self.n * self.itemsize, np.uint8)
-        self.held, self.witness = (values, columns, row_starts, target, space), &space[0]
-        count = self.m * self.n
+        cdef Problem *f = &self.f
+        f.m, f.n = shape
+        f.itemsize, f.weight, count, self.held = values.itemsize, weight, f.m * f.n, [columns, row_starts]
         if columns is not None:
             count = indices.shape[0]
-            require(count > 0 and starts.shape[0] == self.m + 1 and starts[self.m] == count)
-            self.columns, self.row_starts = &indices[0], &starts[0]
-        if self.itemsize == sizeof(float):
-            self.values, self.target = start[float](values, count), start[float](target, self.m)
-        else:
-            self.values, self.target = start[double](values, count), start[double](target, self.m)
+            require(count > 0 and starts.shape[0] == f.m + 1 and starts[f.m] == count)
+            f.columns, f.row_starts = &indices[0], &starts[0]
+        f.values, f.target = self.hold(values, count), self.hold(target, f.m)
+        f.witness, self.work.move, self.work.gradient = self.zeros(f.n), self.zeros(f.n), self.zeros(f.n)
+        self.work.before, self.work.after = self.zeros(f.m), self.zeros(f.m)
+        self.work.second.change, self.work.second.image = self.zeros(f.n), self.zeros(f.m)
+
+    cdef void *hold(self, array, Py_ssize_t size) except? NULL:
+        self.held.append(array)
+        return self.address(array, size)
+
+    cdef void *zeros(self, Py_ssize_t size) except? NULL:
+        return self.hold(np.zeros(size, f"f{self.f.itemsize}"), size)
+
+    cdef void *address(self, array, Py_ssize_t size, bint writable=False) except? NULL:
+        self.f.ops = ps_loops_for(self.f.itemsize)
+        return address(array, size, self.f.itemsize, writable)
 
 
-cdef Status sweep(Misfit f, Py_ssize_t first, Py_ssize_t last, const real *x, const real *shift, real *y,
-                  real *g) noexcept nogil:
-    """Over some rows: y = Ax - shift unless x is NULL, then g = A'y unless g is NULL."""
-    cdef const real *values = <const real *>f.values
+cdef void sweep_sparse(const Problem *f, const real *values, Py_ssize_t first, Py_ssize_t last, const real *x,
+                       const real *shift, real *y, real *g) noexcept nogil:
     cdef Py_ssize_t i, k
     cdef real total
-    if f.columns == NULL:
-        f.backwards ^= last - first == f.m
-        values += first * f.n
-        return <Status>loops(x).sweep(values, last - first, f.n, x, shift, y + first, g, f.backwards)
     if g != NULL:
         memset(g, 0, f.n * sizeof(real))
     for i in range(first, last):
@@ -79,26 +101,39 @@ cdef Status sweep(Misfit f, Py_ssize_t first, Py_ssize_t last, const real *x, co
             total = y[i]
             for k in range(f.row_starts[i], f.row_starts[i + 1]):
                 g[f.columns[k]] += total * values[k]
+
+
+cdef Status sweep(Problem *f, Py_ssize_t first, Py_ssize_t last, const void *x, const void *shift, void *y,
+                  void *g) noexcept nogil:
+    """Over some rows: y = Ax - shift unless x is NULL, then g = A'y unless g is NULL."""
+    if f.columns == NULL:
+        f.backwards ^= last - first == f.m
+        return <Status>f.ops.sweep(<const char *>f.values + first * f.n * f.itemsize, last - first, f.n, x,
+                                   shift, <char *>y + first * f.itemsize, g, f.backwards)
+    if f.itemsize == sizeof(float):
+        sweep_sparse(f, <float *>f.values, first, last, <float *>x, <float *>shift, <float *>y, <float *>g)
+    else:
+        sweep_sparse(
+            f, <double *>f.values, first, last, <double *>x, <double *>shift, <double *>y, <double *>g)
     return DONE
 
 
-cdef bint image_exceeds(Misfit f, const real *d, const real *g, const real *r, real *y,
-                        double bound) noexcept nogil:
-    """Whether it is cheap to show that |Ad|² > bound.
+cdef bint image_exceeds(Problem *f, const Point *at, const void *d, void *Ad, double bound) noexcept nogil:
+    """Whether it is cheap to show that |Ad|² > bound, for least squares.
 
-    |Ad| >= |<d, A'u>| / |u| for any u, and A'u is known for the residual r and for the last move's
-    image. Failing those, rows are summed for as long as that looks likely to succeed.
+    |Ad| >= |<d, A'u>| / |u| for any u (Cauchy-Schwarz), and A'u is known for u = Ax - b and for the last
+    move's image. Failing those, rows are summed for as long as that looks likely to succeed.
     """
     cdef Py_ssize_t done = 0, stop = min(f.m, 8)
     cdef double total = 0, scaled = bound * f.weight * f.weight
-    if 0 < scaled * f.witness_size < loops(d).dot(d, f.witness, f.n) ** 2:
+    if 0 < scaled * f.witness_size < f.ops.dot(d, f.witness, f.n) ** 2:
         return True
-    # Halved, since g and r may have been extrapolated, each with its own rounding.
-    if 0 < scaled * loops(d).dot(r, r, f.m) < 0.5 * loops(d).dot(d, g, f.n) ** 2:
+    # Halved, since the gradient and the image may have been extrapolated, each with its own rounding.
+    if 0 < scaled * f.ops.dot(at.image, at.image, f.m) < 0.5 * f.ops.dot(d, at.gradient, f.n) ** 2:
         return True
     while True:
-        sweep(f, done, stop, d, <const real *>NULL, y, <real *>NULL)
-        total += loops(d).dot(y + done, y + done, stop - done)
+        sweep(f, done, stop, d, NULL, Ad, NULL)
+        total += f.ops.squared_distance(<char *>Ad + done * f.itemsize, NULL, stop - done)
         if not total <= bound:
             return True
         done = stop
@@ -108,103 +143,91 @@ cdef bint image_exceeds(Misfit f, const real *d, const real *g, const real *r, r
         stop = <Py_ssize_t>min(<double>f.m, 4.0 * done, 1.1 * done * bound / total + 4)
 
 
-cdef Status excess(Prox Q, real *r, const real *image, Py_ssize_t m) noexcept nogil:
-    """r = image - P(image)."""
-    cdef Status status = resolve(Q, r, image, 1.0)
-    loops(image).combine(r, 1, image, -1, r, 0, NULL, m)
+cdef Status excess(const Problem *f, void *out, const void *image) noexcept nogil:
+    """out = image - P(image)."""
+    cdef Status status = resolve_any(<Prox>f.Q, out, image, 1.0)
+    f.ops.combine(out, 1, image, -1, out, 0, NULL, f.m)
     return status
 
 
-cdef Status advance(Misfit f, Prox Q, Prox prox, double step, double limit, bint linear, const real *x,
-                    const real *g, const real *image, real *z, real *change, real *new_image, real *work,
-                    Move *move) noexcept nogil:
-    """z = prox(x - step g), its image, and the change of gradient, or weight A'Ad if `linear`.
+cdef Status advance(Problem *f, const Criterion *rule, double step, const Point *at, Trial *to,
+                    const Workspace *work) noexcept nogil:
+    """Take z = prox(x - step ∇f(x)), and find its image and the change of gradient.
 
-    Leaves move.gradient infinite if the step is seen early to be above the limit. `work` has n + 2m
-    places, and ends with the move d and, where Q is not a point, the excesses at x and at z.
+    With d = z - x, the image is Ax + Ad and the change is weight A'(after - before). For least squares
+    that is weight A'Ad: one pass over A, free of cancellation. The descent test takes this for any Q.
+    Since |A'Ad| >= |Ad|² / |d|, a step of least squares fails once step weight |Ad|² > limit |d|², which
+    mostly shows after a few rows. The sizes that were not reached are left infinite.
     """
-    cdef const ps_loops *ops = loops(x)
-    cdef Py_ssize_t m = f.m, n = f.n
-    cdef real *d = work
-    cdef real *before = work + n
-    cdef real *after = work + n + m
-    cdef Status status
-    move.image = move.gradient = INFINITY
-    ops.combine(d, 1, x, -step, g, 0, NULL, n)
-    status = resolve(prox, z, d, step)
-    move.length = ops.combine(d, 1, z, -1, x, 0, NULL, n)
-    if status or not isfinite(move.length):
+    cdef bint linear = f.target != NULL or rule.test == DESCENT
+    cdef double limit = INFINITY if to == &work.second else 1.0001 * rule.limit
+    to.image_size = to.change_size = INFINITY
+    f.ops.combine(work.move, 1, at.x, -step, at.gradient, 0, NULL, f.n)
+    cdef Status status = resolve_any(<Prox>f.prox, to.z, work.move, step)
+    to.move_size = f.ops.combine(work.move, 1, to.z, -1, at.x, 0, NULL, f.n)
+    if status or not isfinite(to.move_size):
         return status
+    if f.target != NULL and image_exceeds(f, at, work.move, to.image, limit * to.move_size / step / f.weight):
+        return DONE
 
-    if f.target != NULL:
-        # |A'Ad| >= |Ad|² / |d|, so the image alone can rule a step out.
-        if image_exceeds(f, d, g, image, new_image, 1.0001 * limit * move.length / (step * f.weight)):
-            return DONE
-    status = sweep(f, 0, m, d, <const real *>NULL, new_image, change if linear else <real *>NULL)
-    move.image = ops.dot(new_image, new_image, m)
-    ops.combine(new_image, 1, new_image, 1, image, 0, NULL, m)
-
+    status = sweep(f, 0, f.m, work.move, NULL, to.image, to.change if linear else NULL)
+    to.image_size = f.ops.dot(to.image, to.image, f.m)
+    f.ops.combine(to.image, 1, to.image, 1, at.image, 0, NULL, f.m)
     if f.target == NULL:
-        status = status or excess(Q, before, image, m) or excess(Q, after, new_image, m)
+        status = status or excess(f, work.before, at.image) or excess(f, work.after, to.image)
         if not linear and not status:
-            ops.combine(before, 1, after, -1, before, 0, NULL, m)
-            status = sweep(f, 0, m, <const real *>NULL, <const real *>NULL, before, change)
-    move.gradient = 0 if change == NULL else ops.combine(change, f.weight, change, 0, NULL, 0, NULL, n)
+            f.ops.combine(work.before, 1, work.after, -1, work.before, 0, NULL, f.m)
+            status = sweep(f, 0, f.m, NULL, NULL, work.before, to.change)
+    to.change_size = f.ops.combine(to.change, f.weight, to.change, 0, NULL, 0, NULL, f.n) if to.change else 0
     return status
 
 
-cdef bint descends(Misfit f, double step, const Move *move, const real *g, const real *work) noexcept nogil:
-    """Whether f(z) <= f(x) + <d, g> + |d|² / (2 step), just after `advance`."""
-    cdef const real *before = work + f.n
-    cdef const real *after = before + f.m
-    cdef double rise
-    if step * f.weight * move.image <= move.length:  # enough for any Q, and exact for a point
+cdef bint descends(const Problem *f, double step, const Point *at, const Trial *to,
+                   const Workspace *work) noexcept nogil:
+    """Whether f(z) <= f(x) + <d, ∇f(x)> + |d|² / (2 step), just after `advance`."""
+    if step * f.weight * to.image_size <= to.move_size:  # enough for any Q, and exact for a point
         return True
-    if f.target != NULL or not isfinite(move.image):
+    if f.target != NULL or not isfinite(to.image_size):
         return False
-    rise = f.weight * (loops(g).dot(after, after, f.m) - loops(g).dot(before, before, f.m)) / 2
-    return rise <= loops(g).dot(work, g, f.n) + move.length / (2 * step)
+    cdef double rise = f.ops.dot(work.after, work.after, f.m) - f.ops.dot(work.before, work.before, f.m)
+    return f.weight * rise / 2 <= f.ops.dot(work.move, at.gradient, f.n) + to.move_size / (2 * step)
 
 
-cdef Status run_search(Misfit f, Prox Q, Prox prox, const Criterion *rule, double *step, const real *x,
-                       const real *g, const real *image, real *z, real *change, real *new_image, real *w,
-                       real *work, Move *first) noexcept nogil:
-    cdef Py_ssize_t m = f.m, n = f.n, trials = 0
-    cdef real *gz = work + n + 2 * m
+cdef Status run_search(Problem *f, const Criterion *rule, double *step, const Point *at, Trial *to,
+                       Workspace *work) noexcept nogil:
+    """Shrink the step until it passes. A double test leaves w = FB(z) in `work.second`."""
+    cdef Point further = Point(to.z, work.gradient, to.image)
+    cdef Py_ssize_t trials = 0
     cdef double rounding = 0, worst, allowed
-    cdef bint linear = f.target != NULL or rule.test == DESCENT
-    cdef Move second
     cdef Status status
     if f.target == NULL:  # here changes are differences, and below this length they are only rounding
-        rounding = 8 * epsilon(x) * sqrt(loops(x).dot(x, x, n))
+        rounding = 8 * (FLT_EPSILON if f.itemsize == 4 else DBL_EPSILON) * sqrt(f.ops.dot(at.x, at.x, f.n))
     while step[0] >= rule.smallest:
-        status = advance(
-            f, Q, prox, step[0], rule.limit, linear, x, g, image, z, change, new_image, work, first)
+        status = advance(f, rule, step[0], at, to, work)
         if status:
             return status
-        if sqrt(first.length) <= rounding and isfinite(first.gradient):
-            if w != NULL:
-                copy(w, z, n)
+        if sqrt(to.move_size) <= rounding and isfinite(to.change_size):
+            if rule.test > SECANT:
+                memcpy(work.second.z, to.z, f.n * f.itemsize)
             return DONE
         if rule.test == DESCENT:
-            if descends(f, step[0], first, g, work):
+            if descends(f, step[0], at, to, work):
                 return DONE
-        elif step[0] * sqrt(first.gradient) <= rule.limit * sqrt(first.length) < INFINITY:
+        elif step[0] * sqrt(to.change_size) <= rule.limit * sqrt(to.move_size) < INFINITY:
             if rule.test == SECANT:
                 return DONE
-            loops(x).combine(gz, 1, g, 1, change, 0, NULL, n)
-            status = advance(
-                f, Q, prox, step[0], INFINITY, linear, z, gz, new_image, w, gz + n, gz + 2 * n, work, &second)
+            f.ops.combine(further.gradient, 1, at.gradient, 1, to.change, 0, NULL, f.n)
+            status = advance(f, rule, step[0], &further, &work.second, work)
             if rule.test == DOUBLE_MAX:
-                worst = sqrt(max(first.gradient, second.gradient))
+                worst = sqrt(max(to.change_size, work.second.change_size))
             else:
-                worst = (1 - rule.mu) * sqrt(second.gradient) + rule.mu * sqrt(first.gradient)
-            allowed = rule.delta * (sqrt(first.length) + sqrt(second.length))
+                worst = (1 - rule.mu) * sqrt(work.second.change_size) + rule.mu * sqrt(to.change_size)
+            allowed = rule.delta * (sqrt(to.move_size) + sqrt(work.second.move_size))
             if status or step[0] * worst <= allowed < INFINITY:
                 return status
         step[0] *= rule.shrink
         trials += 1
-        if trials % 32 == 0 and interrupted(prox):
+        if trials % 32 == 0 and interrupted(<Prox>f.prox):
             return INTERRUPTED
     return ENDLESS
 
@@ -218,67 +241,55 @@ cdef bint interrupted(Prox keeper) noexcept with gil:
     return False
 
 
-def misfit_image(real[::1] image not None, real[::1] gradient, Misfit f not None, const real[::1] x not None):
+def misfit_image(image not None, gradient, Misfit misfit not None, x not None):
     """image = Ax, less b for least squares, whose gradient is then found in the same pass if asked for."""
-    cdef const real *p = start(x, f.n)
-    cdef real *g = <real *>start[real](gradient, f.n)
-    cdef Status status
-    require(f.itemsize == sizeof(real) and image.shape[0] == f.m)
+    cdef Problem *f = &misfit.f
+    cdef Point at = Point(
+        misfit.address(x, f.n), misfit.address(gradient, f.n, True), misfit.address(image, f.m, True))
     with nogil:
-        status = sweep(f, 0, f.m, p, <const real *>f.target, &image[0], g)
-        if g != NULL and f.weight != 1:
-            loops(p).combine(g, f.weight, g, 0, NULL, 0, NULL, f.n)
-    allocated(status)
+        allocated(sweep(f, 0, f.m, at.x, f.target, at.image, at.gradient))
+        if at.gradient != NULL and f.weight != 1:
+            f.ops.combine(at.gradient, f.weight, at.gradient, 0, NULL, 0, NULL, f.n)
 
 
-def misfit_adjoint(real[::1] gradient not None, Misfit f not None, const real[::1] r not None):
+def misfit_adjoint(gradient not None, Misfit misfit not None, r not None):
     """gradient = weight A'r."""
-    cdef real *p = <real *>start(r, f.m)
-    cdef Status status
-    require(f.itemsize == sizeof(real) and gradient.shape[0] == f.n)
+    cdef Problem *f = &misfit.f
+    cdef Point at = Point(NULL, misfit.address(gradient, f.n, True), misfit.address(r, f.m))
     with nogil:
-        status = sweep(f, 0, f.m, <const real *>NULL, <const real *>NULL, p, &gradient[0])
-        loops(p).combine(&gradient[0], f.weight, &gradient[0], 0, NULL, 0, NULL, f.n)
-    allocated(status)
+        allocated(sweep(f, 0, f.m, NULL, NULL, at.image, at.gradient))
+        f.ops.combine(at.gradient, f.weight, at.gradient, 0, NULL, 0, NULL, f.n)
 
 
-def misfit_search(real[::1] z not None, real[::1] change, real[::1] new_image not None, real[::1] w,
-                  Misfit f not None, Prox Q, Prox prox not None, const real[::1] x not None,
-                  const real[::1] g not None, const real[::1] image not None, double step, tuple criterion):
+def misfit_search(z not None, change, new_image not None, w, Misfit misfit not None, Prox Q,
+                  Prox prox not None, x not None, g not None, image not None, double step, tuple criterion):
     """Shrink the step until it passes; fill z, the change of gradient, z's image, and w = FB(z).
 
     `criterion` is (test, delta, mu, limit, shrink, smallest step). With the descent test `change` is
     weight A'A(z - x) for any Q, and may be None. w is None unless the test is a double one.
     Returns the step, or 0 if none passes, and |z - x|.
     """
+    cdef Problem *f = &misfit.f
+    cdef Point at = Point(misfit.address(x, f.n), misfit.address(g, f.n), misfit.address(image, f.m))
+    cdef Trial to
     cdef Criterion rule
-    cdef Move move
     cdef Status status
-    cdef real *work
-    cdef const real *px = start(x, f.n)
-    cdef const real *pg = start(g, f.n)
-    cdef const real *pimage = start(image, f.m)
-    cdef real *pchange = <real *>start[real](change, f.n)
-    cdef real *pw = <real *>start[real](w, f.n)
+    to.z, to.change = misfit.address(z, f.n, True), misfit.address(change, f.n, True)
+    to.image, misfit.work.second.z = misfit.address(new_image, f.m, True), misfit.address(w, f.n, True)
     rule.test, rule.delta, rule.mu, rule.limit, rule.shrink, rule.smallest = criterion
-    require(f.itemsize == sizeof(real) and z.shape[0] == f.n and new_image.shape[0] == f.m)
-    require((pchange != NULL or rule.test == DESCENT) and (pw == NULL) == (rule.test <= SECANT))
+    require((change is not None or rule.test == DESCENT) and (w is None) == (rule.test <= SECANT))
     require((Q is None) == (f.target != NULL))
-    prox.check(f.n, sizeof(real))
+    prox.check(f.n, f.itemsize)
     if Q is not None:
-        Q.check(f.m, sizeof(real))
-
-    work = <real *>malloc(3 * (f.n + f.m) * sizeof(real))
-    allocated(work == NULL)
+        Q.check(f.m, f.itemsize)
+    f.Q, f.prox = <PyObject *>Q, <PyObject *>prox
     with nogil:
-        status = run_search(
-            f, Q, prox, &rule, &step, px, pg, pimage, &z[0], pchange, &new_image[0], pw, work, &move)
-        if status == DONE and f.target != NULL and pchange != NULL:
-            copy(<real *>f.witness, pchange, f.n)
-            f.witness_size = move.image
-    free(work)
+        status = run_search(f, &rule, &step, &at, &to, &misfit.work)
+        if status == DONE and f.target != NULL and to.change != NULL:
+            memcpy(f.witness, to.change, f.n * f.itemsize)
+            f.witness_size = to.image_size
     prox.raise_error()
     if Q is not None:
         Q.raise_error()
     allocated(status == NO_MEMORY)
-    return (0.0, 0.0) if status == ENDLESS else (step, sqrt(move.length))
+    return (0.0, 0.0) if status == ENDLESS else (step, sqrt(to.move_size))

@@ -25,22 +25,20 @@ cdef class Stencils:
         self.stacked_size = self.size * len(components)
 
 
-def differences(Stencils K not None, real[::1] out not None, const real[::1] x not None):
-    cdef const real *p = start(x, K.size)
-    cdef int status
-    require(out.shape[0] == K.stacked_size)
+def differences(Stencils K not None, out not None, x not None):
+    cdef Py_ssize_t itemsize = x.itemsize
+    cdef void *source = address(x, K.size, itemsize)
+    cdef void *result = address(out, K.stacked_size, itemsize, True)
     with nogil:
-        status = loops(p).differences(&K.layout, p, &out[0])
-    allocated(status)
+        allocated(ps_loops_for(itemsize).differences(&K.layout, source, result))
 
 
-def add_adjoint_differences(Stencils K not None, real[::1] out not None, const real[::1] y not None):
-    cdef const real *p = start(y, K.stacked_size)
-    cdef int status
-    require(out.shape[0] == K.size)
+def add_adjoint_differences(Stencils K not None, out not None, y not None):
+    cdef Py_ssize_t itemsize = y.itemsize
+    cdef void *source = address(y, K.stacked_size, itemsize)
+    cdef void *result = address(out, K.size, itemsize, True)
     with nogil:
-        status = loops(p).differences_adjoint(&K.layout, p, &out[0])
-    allocated(status)
+        allocated(ps_loops_for(itemsize).differences_adjoint(&K.layout, source, result))
 
 
 cdef ps_split split_parameters(tuple update) except *:
@@ -54,11 +52,9 @@ def split_differences(Stencils K not None, real[::1] out not None, real[::1] s n
     cdef ps_split split = split_parameters(update)
     cdef const real *p = start(x, K.size)
     cdef double sums[PS_SUMS]
-    cdef int status
     require(out.shape[0] == K.size and s.shape[0] == K.stacked_size)
     with nogil:
-        status = loops(p).split_differences(&K.layout, &split, p, &s[0], &out[0], sums)
-    allocated(status)
+        allocated(loops(p).split_differences(&K.layout, &split, p, &s[0], &out[0], sums))
     return sums[0], sums[1], sums[2], sums[3]
 
 
@@ -81,15 +77,13 @@ def split_spectrum(real[::1] spectrum not None, real[::1] s not None, const real
     cdef ps_spectra arrays
     cdef Py_ssize_t n = spectrum.shape[0], width = length // 2 + 1
     cdef double sums[PS_SUMS]
-    cdef int status
     require(length > 0 and inverse.shape[0] > 0)
     require(s.shape[0] == n and inverse.shape[0] % width == 0 and n % (2 * inverse.shape[0]) == 0)
     arrays.rows, arrays.period, arrays.length = n // (2 * width), inverse.shape[0] // width, length
     arrays.spectrum, arrays.s, arrays.target = &spectrum[0], &s[0], start(target, n)
     arrays.transfer, arrays.inverse = start(transfer, 2 * inverse.shape[0]), &inverse[0]
     with nogil:
-        status = ps_loops_for(sizeof(real)).split_spectrum(&split, &arrays, sums)
-    allocated(status)
+        allocated(ps_loops_for(sizeof(real)).split_spectrum(&split, &arrays, sums))
     return sums[0], sums[1], sums[2], sums[3]
 
 

@@ -36,12 +36,12 @@ static void relax(void) {}
 static const double SPIN_SECONDS = 400e-6;
 enum { CACHE_LINE = 64 };
 
-/* Thread t starts on lane t, so it meets the same data, still in its cache, call after call. When
- * that lane is empty it takes from the others, so a thread that is late delays nobody. */
+/* Thread t starts on queue t, so it meets the same data, still in its cache, call after call. When
+ * that queue is empty it takes from the others, so a thread that is late delays nobody. */
 typedef struct {
     _Alignas(CACHE_LINE) _Atomic int64_t next;
     int64_t end;
-} lane;
+} queue;
 
 typedef struct {
     ps_task task;
@@ -49,7 +49,7 @@ typedef struct {
     char *scratch;
     size_t scratch_bytes;
     int threads;
-    lane *lanes;
+    queue *queues;
 } batch;
 
 static struct {
@@ -72,14 +72,14 @@ void ps_set_threads(int count)
     thread_limit = count < 1 ? 1 : count > PS_MAX_THREADS ? PS_MAX_THREADS : count;
 }
 
-static void drain(const batch *b, int thread)
+static void run_tasks(const batch *b, int thread)
 {
     const uint64_t mode = float_mode();
     void *scratch = b->scratch ? b->scratch + thread * b->scratch_bytes : NULL;
     set_float_mode(mode | FLUSH_DENORMALS);
     for (int k = 0; k < b->threads; k++) {
-        lane *l = &b->lanes[(thread + k) % b->threads];
-        for (int64_t i; (i = l->next++) < l->end;)
+        queue *q = &b->queues[(thread + k) % b->threads];
+        for (int64_t i; (i = q->next++) < q->end;)
             b->task(b->job, i, scratch);
     }
     set_float_mode(mode);
@@ -116,7 +116,7 @@ static void *work(void *argument)
         pool.joined++;
         const batch *b = pool.open;
         if (b && thread < b->threads)
-            drain(b, thread);
+            run_tasks(b, thread);
         pool.joined--;
     }
     return NULL;
@@ -135,7 +135,7 @@ static void forget_workers(void)
 __attribute__((constructor)) static void watch_forks(void) { pthread_atfork(NULL, NULL, forget_workers); }
 
 /* Workers block all signals, which leaves Ctrl-C to Python. One that fails to start is not missed. */
-static void hire(int workers)
+static void start_workers(int workers)
 {
     sigset_t all, before;
     sigfillset(&all);
@@ -151,7 +151,7 @@ static void hire(int workers)
 
 /* Linux tends to wake a thread on its waker's core, and a kernel is over before it is moved. So the
  * workers may run wherever the caller may, except where it is. */
-static void make_way(void)
+static void avoid_callers_cpu(void)
 {
 #ifdef __linux__
     cpu_set_t others;
@@ -166,11 +166,11 @@ static void make_way(void)
 #endif
 }
 
-static void share(batch *b)
+static void run_together(batch *b)
 {
     if (pool.workers < b->threads - 1)
-        hire(b->threads - 1);
-    make_way();
+        start_workers(b->threads - 1);
+    avoid_callers_cpu();
     pool.open = b;
     pool.serial++;
     if (pool.asleep) {
@@ -178,7 +178,7 @@ static void share(batch *b)
         pthread_cond_broadcast(&pool.wake);
         pthread_mutex_unlock(&pool.mutex);
     }
-    drain(b, 0);
+    run_tasks(b, 0);
     pool.open = NULL;
     for (int64_t spins = 0; pool.joined; spins++) {
         if (spins < 1000)
@@ -191,22 +191,22 @@ static void share(batch *b)
 int ps_parallel(ps_task task, const void *job, int64_t count, size_t scratch_bytes)
 {
     const int limit = thread_limit;
-    lane lanes[PS_MAX_THREADS];
+    queue queues[PS_MAX_THREADS];
     batch b = {task, job, NULL, (scratch_bytes + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE,
-               count < limit ? (int)count : limit, lanes};
+               count < limit ? (int)count : limit, queues};
     if (count < 1)
         return 0;
     if (scratch_bytes && posix_memalign((void **)&b.scratch, CACHE_LINE, b.threads * b.scratch_bytes))
         return -1;
     for (int t = 0; t < b.threads; t++) {
-        atomic_init(&lanes[t].next, count * t / b.threads);
-        lanes[t].end = count * (t + 1) / b.threads;
+        atomic_init(&queues[t].next, count * t / b.threads);
+        queues[t].end = count * (t + 1) / b.threads;
     }
     if (b.threads > 1 && !atomic_flag_test_and_set(&pool.taken)) {
-        share(&b);
+        run_together(&b);
         atomic_flag_clear(&pool.taken);
     } else {
-        drain(&b, 0);
+        run_tasks(&b, 0);
     }
     free(b.scratch);
     return 0;

@@ -2,10 +2,7 @@
 #
 # Methods call these many times a step, so they read the buffers directly, with no Python in between.
 
-from cpython.buffer cimport (PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release,
-                             PyObject_GetBuffer)
 from libc.math cimport sqrt
-from libc.string cimport strcmp
 
 cdef object empty_like = np.empty_like
 cdef char NATIVE_ORDER = b"<" if np.little_endian else b">"

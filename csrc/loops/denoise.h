@@ -40,8 +40,8 @@ static void fill_dual_row(const ps_denoise_pass *p, real *scratch, int64_t chann
     }
 }
 
-/* The factors that cut vectors of these squared lengths back to the radius. */
-static inline vec cut_back(vec squared, real radius)
+/* The factors that project vectors of these squared lengths on the ball of a radius. */
+static inline vec projection_factors(vec squared, real radius)
 {
     vec factors;
     SIMD for (int l = 0; l < LANES; l++) {
@@ -69,7 +69,7 @@ INLINE void project_row(const ps_denoise_pass *p, int64_t channel, int64_t row, 
         vec factors = moved[0] * moved[0] + moved[1] * moved[1];
         if (squared)
             factors = GET(squared);
-        factors = cut_back(factors, radius);
+        factors = projection_factors(factors, radius);
         UNROLL for (int k = 0; k < 2; k++) {
             const vec z = factors * moved[k], d = y[k] - z;
             squares[0] += d * d;

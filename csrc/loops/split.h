@@ -3,8 +3,8 @@
 
 #include "differences.h"
 
-/* The part that every update ends in, given the new sum `total` = z + u. */
-#define SETTLE(total, z, previous)                                                                           \
+/* What follows any prox: u = total - z, the sums, s = z + carry u, and penalty (z - carry u) for K'. */
+#define UPDATE_DUAL(total, z, previous)                                                                      \
     do {                                                                                                     \
         const vec u_ = total - z, gap_ = GET(kx) - z, move_ = z - previous;                                  \
         squares[0] += gap_ * gap_;                                                                           \
@@ -31,7 +31,7 @@ static void settle_piece(const void *job, int64_t first, int64_t last, void *scr
     vec squares[PS_SUMS] = {0};
     EACH_VECTOR(first, last, {
         const vec total = GET(s), z = GET(points), before = GET(previous);
-        SETTLE(total, z, before);
+        UPDATE_DUAL(total, z, before);
     });
     add_sums(sums, squares);
 }
@@ -43,11 +43,12 @@ static void split_settle(const ps_split *split, void *kx, void *s, const void *z
     spread(settle_piece, &(pointwise_job){split, kx, s, z, previous, NULL}, n, GRAIN, 0, sums);
 }
 
+/* The prox of t/2 |z - target|² is s + share (target - s), where share = t / (1 + t). */
 static void fit_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
 {
     const pointwise_job *p = job;
     const real carry = p->split->carry, penalty = p->split->penalty, relaxation = p->split->relaxation;
-    const real pull = p->split->threshold / (1 + p->split->threshold);
+    const real share = p->split->threshold / (1 + p->split->threshold);
     enum { BLOCK = 512 };
     real shares[BLOCK];
     for (int64_t start = first; start < last; start += BLOCK) {
@@ -56,12 +57,12 @@ static void fit_piece(const void *job, int64_t first, int64_t last, void *scratc
         real *kx = p->kx + start, *s = p->s + start;
         vec squares[PS_SUMS] = {0};
         for (int64_t j = 0; j < count; j++)
-            shares[j] = pull * p->keep[start + j];
+            shares[j] = share * p->keep[start + j];
         EACH_VECTOR(0, count, {
             const vec previous = GET(s) + GET(shares) * (GET(target) - GET(s));
             const vec total = GET(s) + relaxation * (GET(kx) - previous);
             const vec z = total + GET(shares) * (GET(target) - total);
-            SETTLE(total, z, previous);
+            UPDATE_DUAL(total, z, previous);
         });
         add_sums(sums, squares);
     }
@@ -84,7 +85,7 @@ static void spectrum_piece(const void *job, int64_t first, int64_t last, void *s
     const ps_split *split = ((const spectrum_job *)job)->split;
     const ps_spectra *a = ((const spectrum_job *)job)->a;
     const int64_t n = a->length / 2 + 1;
-    const real pull = 2 * split->threshold / (1 + split->threshold), penalty = split->penalty;
+    const real share = 2 * split->threshold / (1 + split->threshold), penalty = split->penalty;
     uint8_t *all = memset((real *)scratch + 2 * n, 1, 2 * n);
     for (int64_t row = first; row < last; row++) {
         real *restrict x = (real *)a->spectrum + 2 * row * n, *restrict kx = scratch;
@@ -94,8 +95,8 @@ static void spectrum_piece(const void *job, int64_t first, int64_t last, void *s
         const real *inverse = (const real *)a->inverse + row % a->period * n;
         SIMD for (int64_t j = 0; j < n; j++) {
             const int64_t re = 2 * j, im = 2 * j + 1;
-            const real p = penalty * (s[re] + pull * (target[re] - s[re]));
-            const real q = penalty * (s[im] + pull * (target[im] - s[im]));
+            const real p = penalty * (s[re] + share * (target[re] - s[re]));
+            const real q = penalty * (s[im] + share * (target[im] - s[im]));
             const real u = (x[re] + h[re] * p + h[im] * q) * inverse[j];
             const real v = (x[im] + h[re] * q - h[im] * p) * inverse[j];
             x[re] = u, x[im] = v;
@@ -169,7 +170,7 @@ static void split_row(const split_job *job, int64_t row, real *scratch, double *
         EACH_VECTOR(0, n, {
             const vec previous = GET(before) * GET(s), total = GET(s) + relaxation * (GET(kx) - previous);
             const vec z = GET(after) * total;
-            SETTLE(total, z, previous);
+            UPDATE_DUAL(total, z, previous);
         });
         add_sums(sums, squares);
         scatter_row(d, k / channels, row, kx, job->out + k % channels * size, spare);
