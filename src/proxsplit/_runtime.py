@@ -10,6 +10,9 @@ from typing import Any
 
 from . import _kernels
 
+# Samples in the smallest transform that gains from threads; see benchmarks/run.py.
+_THREADED_FFT = 1 << 16
+
 
 def _thread_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -29,8 +32,8 @@ def _simd_level() -> str:
 
 
 def fft_workers(size: int) -> int:
-    """The threads for a transform of `size` samples. A small one is quicker without any."""
-    return _kernels.threads() if size >= 1 << 16 else 1
+    """The threads for a transform of `size` samples."""
+    return _kernels.threads() if size >= _THREADED_FFT else 1
 
 
 @functools.cache

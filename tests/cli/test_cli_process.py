@@ -35,8 +35,9 @@ def started(setup="", **streams):
 )
 def test_signal_while_writing_leaves_nothing(photo, number, work):
     setup = (
-        "import hashlib, threading, time; from proxsplit._files import png\n"
-        f"png.write = lambda *_: (threading.Timer(0.1, print, ['ready'], {{'flush': True}}).start(), {work})"
+        "import hashlib, threading, time; from proxsplit._files.formats import png\n"
+        "ready = threading.Timer(0.1, print, ['ready'], {'flush': True})\n"
+        f"png.write = lambda *_, **__: (ready.start(), {work})"
     )
     with started(setup) as process:
         assert process.stdout.readline() == "ready\n"

@@ -49,7 +49,7 @@ def test_headers_tell_what_reading_gives(data, images):
         assert (
             image.pixels.dtype.isnative and image.pixels.flags.writeable and image.pixels.flags.c_contiguous
         )
-        if header.as_stored:
+        if header.sliceable:
             assert np.array_equal(tifffile.imread(data / "files" / name), image.pixels), name
 
 

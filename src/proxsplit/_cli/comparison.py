@@ -17,7 +17,7 @@ def before_and_after(before: Sequence[Any], after: Sequence[Any]) -> Array:
     """Return a row for each of the arranged channels, with one black and one white for both its halves."""
     rows = []
     for number, pair in enumerate(list(zip(before, after, strict=True))[:_MOST_CHANNELS], 1):
-        index = _most_telling(pair[0])
+        index = _most_contrast(pair[0])
         old, new = (_centre(channel, index) for channel in pair)
         if pair[0].dtype == np.uint8 and old.max() > 127:  # already fit for a screen
             black, white = 0, 255
@@ -29,7 +29,7 @@ def before_and_after(before: Sequence[Any], after: Sequence[Any]) -> Array:
     return sheet(rows)
 
 
-def _most_telling(channel: Any) -> Shape:
+def _most_contrast(channel: Any) -> Shape:
     """Return the index of the frame or slice with most contrast, out of a few that span the stack."""
     stack = channel.shape[:-3]
     count = math.prod(stack)

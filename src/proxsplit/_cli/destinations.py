@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .._files.errors import system_error
-from .._files.writing import SUFFIXES
-from .._tiles.zarr_reading import is_store
+from .._files.table import is_store, named_format
 from .messages import UsageError
 
 
@@ -20,28 +19,23 @@ class Paths:
 
 
 def is_zarr(path: str) -> bool:
-    return _format(path) == "ZARR"
+    return bool((format := named_format(path)) and format.markers)
 
 
 def takes_tiles(path: str) -> bool:
-    return _format(path) in ("TIFF", "ZARR")
-
-
-def _format(path: str) -> str | None:
-    suffix = Path(path).suffix.lower()
-    return "ZARR" if suffix == ".zarr" else SUFFIXES.get(suffix)
+    return bool((format := named_format(path)) and format.tiles)
 
 
 def plan_paths(arguments: argparse.Namespace) -> list[Paths]:
     """Name the outputs of each input, and create their folder if OUT is one."""
     inputs, out = arguments.inputs, arguments.output
     is_folder = (os.path.isdir(out) or out.endswith(os.sep)) and not is_zarr(out)
-    named_format = _format(out)
+    format = named_format(out)
     if len(inputs) > 1 and not is_folder:
-        if os.path.exists(out) or named_format:
+        if os.path.exists(out) or format:
             raise UsageError(f"{out}: {len(inputs)} inputs cannot go into one file; give -o a folder")
         is_folder = True
-    if arguments.format and not is_folder and named_format != _format(f"name.{arguments.format}"):
+    if arguments.format and not is_folder and format != named_format(f"name.{arguments.format}"):
         raise UsageError(
             f"{out}: --format asks for .{arguments.format}; end the name so, or in / for a folder"
         )
@@ -66,7 +60,7 @@ def plan_paths(arguments: argparse.Namespace) -> list[Paths]:
 
 def _name(source: str, extension: str | None) -> str:
     path = Path(source)
-    if extension is None and _format(source):
+    if extension is None and named_format(source):
         return path.name
     return f"{path.stem}.{extension or 'tif'}"
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _files as files
 from .._api import deblur
 from .._deblur import Restoration, choose_settings, peak_bytes
-from .._tiles.zarr_reading import is_store
+from .._files.table import is_store
 from .arrangement import Arrangement, arrange
 from .comparison import before_and_after
 from .destinations import Paths, is_zarr, takes_tiles

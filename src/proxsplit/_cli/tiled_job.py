@@ -13,34 +13,34 @@ import numpy as np
 from .. import _files as files
 from .._deblur import Restoration, Settings, choose_settings
 from .._files.depth import Encoding
+from .._files.errors import require
+from .._files.table import Format, named_format
 from .._files.writing import encode_alpha, encoding_for_parts, losses
 from .._solving.result import ConvergenceWarning
 from .._tiles.channel import Channel
-from .._tiles.extra import require
 from .._tiles.journal import Journal
 from .._tiles.pacing import paced
 from .._tiles.scheduling import run_all
 from .._tiles.sources import Input, fingerprint, open_input
-from .._tiles.tiff_writing import tiff_output
 from .._tiles.tiling import plan_tiles
 from .._tiles.work import Finished, Outcome, TileTask
-from .._tiles.zarr_writing import ZarrOutput, check_target
 from .._vectors import Array
 from .arrangement import Arrangement, arrange
 from .comparison import before_and_after
-from .destinations import Paths, is_zarr, takes_tiles
+from .destinations import Paths
 from .masking import LazyMask
 from .recipe import Recipe
 
 
 def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
     """Restore and write one input. The outcomes have no image, which is on disk alone."""
-    if not takes_tiles(paths.output):
+    format = named_format(paths.output)
+    if not (format and format.tiles):
         raise ValueError(f"{paths.output}: tiles are written to TIFF or Zarr; end the name in .tif or .zarr")
     for module in ("dask", "zarr"):
         require(module)
-    if is_zarr(paths.output):
-        check_target(paths.output, overwrite=recipe.overwrite)
+    if format.markers:
+        format.module.TileStore(paths.output).check_target(overwrite=recipe.overwrite)
     else:
         files.check_writable(paths.output, overwrite=recipe.overwrite)
     if paths.comparison:
@@ -50,8 +50,9 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
     with open_input(paths.input, folder) as source:
         arrangement = arrange(source.pixels.shape, recipe.axes or source.image.axes, recipe.psf.shape)
         recipe.masking.check(source.image, arrangement.axes)
-        job = _Job(paths, recipe, source, arrangement, encoding_for_parts(source.image, recipe.dtype))
-        results = job.to_zarr() if is_zarr(paths.output) else job.to_tiff()
+        encoding = encoding_for_parts(format, source.image, recipe.dtype)
+        job = _Job(paths, recipe, format, source, arrangement, encoding)
+        results = job.to_store() if format.markers else job.to_file()
         if paths.comparison:
             with open_input(paths.output, folder) as restored:
                 files.write_image(paths.comparison, job.comparison(restored), overwrite=recipe.overwrite)
@@ -62,40 +63,39 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
 class _Job:
     paths: Paths
     recipe: Recipe
+    format: Format
     source: Input
     arrangement: Arrangement
     encoding: Encoding
 
-    def to_tiff(self) -> list[Restoration]:
+    def to_file(self) -> list[Restoration]:
         tasks, image = self._tasks(self._choose(), None), self.source.image
-        y, shape = image.axes.index("Y"), image.pixels.shape
-        cuts = [
-            side for side, n in zip(self._chunks(tasks[0])[y : y + 2], shape[y:], strict=False) if side < n
-        ]
         stored = replace(
             image,
-            pixels=np.broadcast_to(np.zeros((), self.encoding.dtype), shape),
-            alpha=encode_alpha("TIFF", image.alpha, image, self.encoding),
+            pixels=np.broadcast_to(np.zeros((), self.encoding.dtype), image.pixels.shape),
+            alpha=encode_alpha(self.format, image.alpha, image, self.encoding),
             bit_depth=0,
         )
-        with tiff_output(
-            self.paths.output, stored, math.gcd(256, *cuts), overwrite=self.recipe.overwrite
-        ) as (tiff, kept):
-            outcomes = self._run(tasks, {}, lambda _, tile: tiff.write(tile.region, np.asarray(tile.samples)))
+        writer, chunks = self.format.module.tile_writer, self._chunks(tasks[0])
+        with writer(self.paths.output, stored, chunks, overwrite=self.recipe.overwrite) as (file, kept):
+            outcomes = self._run(tasks, {}, lambda _, tile: file.write(tile.region, tile.samples))
         return self._conclude(tasks, outcomes, kept)
 
-    def to_zarr(self) -> list[Restoration]:
-        store, request = ZarrOutput(self.paths.output, bool(self.source.ome)), self._request()
+    def to_store(self) -> list[Restoration]:
+        is_ome = bool(self.source.image._origin.get("ome"))
+        store, request = self.format.module.TileStore(self.paths.output, is_ome), self._request()
         journal, unfinished = Journal(store.workshop), True
         try:
-            if run := journal.recall(request, overwrite=self.recipe.overwrite):
+            if run := journal.earlier_run(request, overwrite=self.recipe.overwrite):
                 tasks = self._tasks(
                     [Settings.from_json(text) for text in run["settings"]], store, run["side"]
                 )
             else:
                 tasks = self._tasks(self._choose(), store)
                 journal.clear()
-                store.create(self.source, self.arrangement.axes, self._chunks(tasks[0]), self.encoding.dtype)
+                store.create(
+                    self.source.image, self.arrangement.axes, self._chunks(tasks[0]), self.encoding.dtype
+                )
                 settings = [task.tiling.settings.to_json() for task in tasks]
                 journal.start(request, settings=settings, side=tasks[0].tiling.side)
             done = {(channel, number): Outcome(*rest) for channel, number, *rest in journal.finished()}
@@ -105,7 +105,7 @@ class _Job:
         finally:
             journal.close(keep=unfinished)
         return self._conclude(
-            tasks, outcomes, {"resolution", "spacing", "frame_interval"} if self.source.ome else set()
+            tasks, outcomes, {"resolution", "spacing", "frame_interval"} if is_ome else set()
         )
 
     def comparison(self, restored: Input) -> Array:
@@ -145,22 +145,15 @@ class _Job:
             for pixels, mask in self._channels()
         ]
 
-    def _tasks(
-        self, settings: list[Settings], store: ZarrOutput | None, side: int | None = None
-    ) -> list[TileTask]:
+    def _tasks(self, settings: list[Settings], store: Any, side: int | None = None) -> list[TileTask]:
         channels = self._channels()
         shape = channels[0][0].shape
         side = side or self.recipe.tile or min(plan_tiles(own, shape).side for own in settings)
-        return [
-            TileTask(
-                paced(plan_tiles(own, shape, side), pixels, masked=mask is not None),
-                pixels,
-                mask,
-                self.encoding,
-                store,
-            )
-            for own, (pixels, mask) in zip(settings, channels, strict=True)
-        ]
+        tasks = []
+        for own, (pixels, mask) in zip(settings, channels, strict=True):
+            tiling = paced(plan_tiles(own, shape, side), pixels, masked=mask is not None)
+            tasks.append(TileTask(tiling, pixels, mask, self.encoding, store))
+        return tasks
 
     @staticmethod
     def _chunks(task: TileTask) -> tuple[int, ...]:

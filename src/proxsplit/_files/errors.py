@@ -1,16 +1,27 @@
 """One-line errors that name the file, in place of what the libraries raise and log."""
 
+import importlib
 import logging
 import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 StrPath = str | os.PathLike[str]
 
 
 class Refusal(ValueError):
     """A cause in our own words, which lacks only the name of the file."""
+
+
+def require(name: str, extra: str = "distributed") -> Any:
+    """Import an optional module, or say how to get it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        package = name.partition(".")[0]
+        raise ImportError(f"this needs {package}; run: pip install 'proxsplit[{extra}]'") from error
 
 
 def damaged(detail: object) -> Refusal:
@@ -32,6 +43,8 @@ def reading(path: StrPath) -> Iterator[None]:
         yield
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
+    except ImportError:
+        raise
     except MemoryError:
         raise ValueError(f"{path}: there is not enough memory to read it") from None
     except Exception as error:  # Given bad bytes, a decoder may raise anything.

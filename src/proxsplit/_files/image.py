@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+Region = tuple[slice, ...]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Image:
@@ -55,6 +57,9 @@ class Image:
     frame_interval: float | None = None
     # Metadata that is carried to the output unread, under the names below.
     _extras: Mapping[str, Any] = field(default_factory=dict)
+
+    # How the file stored the image. It guides a writer, and nothing is lost without it.
+    _origin: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         pixels = np.asarray(self.pixels)

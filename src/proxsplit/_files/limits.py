@@ -10,6 +10,7 @@ MAX_SAMPLES = 2**36
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
+_VERSION_1 = ("limit_in_bytes", "usage_in_bytes", "total_inactive_file")
 
 
 def check_size(shape: tuple[int, ...]) -> None:
@@ -49,12 +50,7 @@ def _cgroup_headroom() -> Iterator[int]:
         if not controllers:
             root, limit, usage, cache = _CGROUPS, "max", "current", "inactive_file"
         elif "memory" in controllers.split(","):
-            root, limit, usage, cache = (
-                _CGROUPS / "memory",
-                "limit_in_bytes",
-                "usage_in_bytes",
-                "total_inactive_file",
-            )
+            root, limit, usage, cache = _CGROUPS / "memory", *_VERSION_1
         else:
             continue
         own = Path(group.lstrip("/"))

@@ -8,45 +8,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import jpeg, npy, png, tiff_reading
 from .errors import Refusal, StrPath, reading
 from .image import Image
 from .limits import check_memory, check_size
 from .source import Source
-
-_SIGNATURES = {
-    "PNG": (b"\x89PNG\r\n\x1a\n",),
-    "JPEG": (b"\xff\xd8\xff",),
-    "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "NPY": (b"\x93NUMPY",),
-}
-_OPENERS = {
-    "PNG": png.open_source,
-    "JPEG": jpeg.open_source,
-    "TIFF": tiff_reading.open_source,
-    "NPY": npy.open_source,
-}
+from .table import FORMATS, Format, stored_format
 
 
 @dataclass(frozen=True)
 class Header:
     """What `read_image` would return, learnt without decoding."""
 
-    format: str
+    format: Format
     blank: Image  # All the metadata, on read-only zeros that take no memory.
-    as_stored: bool  # Whether tifffile's first series, or a memory map of the .npy file, is `Image.pixels`.
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.blank.pixels.shape
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.blank.pixels.dtype
-
-    @property
-    def axes(self) -> str:
-        return self.blank.axes
+    sliceable: bool  # Whether the pixels can be read in parts.
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    axes: str
 
 
 def read_image(path: StrPath) -> Image:
@@ -91,22 +69,21 @@ def read_image(path: StrPath) -> Image:
 
 def read_header(path: StrPath, *, limited: bool = True) -> Header:
     """Describe an image without decoding it. The size limit applies if `limited`, and memory does not."""
-    with _opened(path, decoding=False, limited=limited) as (name, source):
-        zeros = np.broadcast_to(np.zeros((), source.dtype), source.shape)
-        return Header(name, source.arrange(zeros), source.as_stored)
+    with _opened(path, decoding=False, limited=limited) as (format, source):
+        blank = source.arrange(np.broadcast_to(np.zeros((), source.dtype), source.shape))
+        return Header(format, blank, source.sliceable, blank.pixels.shape, blank.pixels.dtype, blank.axes)
 
 
 def detect_format(path: StrPath) -> str | None:
-    """Return the format that the first bytes of a file announce, if any."""
-    with open(path, "rb") as file:
-        start = file.read(8)
-    if not start:
+    """Return the name of the format of a file, if it is one of ours."""
+    format = stored_format(path)
+    if format is None and not os.path.getsize(path):
         raise Refusal("the file is empty")
-    return next((name for name, signatures in _SIGNATURES.items() if start.startswith(signatures)), None)
+    return format.name if format else None
 
 
 @contextmanager
-def _opened(path: StrPath, *, decoding: bool, limited: bool = True) -> Iterator[tuple[str, Source]]:
+def _opened(path: StrPath, *, decoding: bool, limited: bool = True) -> Iterator[tuple[Format, Source]]:
     def admit(shape: tuple[int, ...], dtype: np.dtype, copies: int) -> None:
         if limited:
             check_size(shape[:-1] if shape[-1] == 1 else shape)
@@ -114,10 +91,9 @@ def _opened(path: StrPath, *, decoding: bool, limited: bool = True) -> Iterator[
             check_memory(math.prod(shape) * dtype.itemsize * copies)
 
     with reading(os.fspath(path)):
-        name = detect_format(path)
-        if name is None:
-            raise Refusal(
-                "it is not a PNG, TIFF, JPEG or .npy file, or is corrupt; convert it to one of these"
-            )
-        with _OPENERS[name](path, admit) as source:
-            yield name, source
+        format = stored_format(path) if detect_format(path) else None
+        if format is None:
+            names = ", ".join(row.name for row in FORMATS)
+            raise Refusal(f"it is not a {names} file, or is corrupt; convert it to one of these")
+        with format.module.open_source(path, admit) as source:
+            yield format, source

@@ -20,4 +20,4 @@ class Source:
     dtype: np.dtype
     decode: Callable[[], np.ndarray]  # The costly part: samples of that shape and type.
     arrange: Callable[[np.ndarray], Image]  # Views and metadata only, so it also works on a placeholder.
-    as_stored: bool = False  # Whether a lazy reader of the format would see exactly `Image.pixels`.
+    sliceable: bool = False  # Whether the format's `open_array` gives exactly `Image.pixels`.

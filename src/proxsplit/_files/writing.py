@@ -2,26 +2,19 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import jpeg, npy, png, tiff_writing
 from .atomic import CheckedFile, atomic_write, check_writable
 from .depth import Encoding, own_encoding, unsigned_encoding
 from .errors import Refusal, StrPath
 from .image import Image
+from .table import FORMATS, Format, named_format
 from .units import standard
 
-SUFFIXES = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG", ".npy": "NPY"}
-# The formats that hold one picture of unsigned integers: their most bits, and their longest side.
-_PICTURES = {"PNG": (16, 1_000_000), "JPEG": (8, 65_500)}
-_DTYPES = {"PNG": ("uint8", "uint16"), "JPEG": ("uint8",)}
 _METADATA = {
     "alpha": "alpha",
     "icc_profile": "the ICC profile",
@@ -89,19 +82,13 @@ def write_image(
     if quality not in range(1, 101):
         raise ValueError(f"quality must be a whole number from 1 to 100, not {quality!r}")
     try:
-        name = _format(path)
-        given, model = _describe(image, like, axes, name)
-        _check_fit(name, given)
-        encoding = _encoding(name, model, given, dtype)
-        writers: dict[str, Callable[[BinaryIO, Image], set[str]]] = {
-            "PNG": png.write,
-            "TIFF": tiff_writing.write,
-            "JPEG": partial(jpeg.write, quality=int(quality)),
-            "NPY": npy.write,
-        }
+        format = _format(path)
+        given, model = _describe(image, like, axes, format)
+        _check_fit(format, given)
+        encoding = _encoding(format, model, given, dtype)
         with atomic_write(path, overwrite=overwrite) as temporary, CheckedFile(temporary) as file:
-            stored, clipped = _encode(name, given, model, encoding)
-            kept = writers[name](file, stored)
+            stored, clipped = _encode(format, given, model, encoding)
+            kept = format.module.write(file, stored, quality=int(quality))
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     bare = like is None and not isinstance(image, Image)
@@ -114,22 +101,23 @@ def check_output(
 ) -> None:
     """Raise, before a long computation, what `write_image` would raise about the name, format and folder."""
     try:
-        name = _format(path)
+        format = _format(path)
         if like is not None:
-            _check_fit(name, like)
-            _encoding(name, like, like, dtype)
+            _check_fit(format, like)
+            _encoding(format, like, like, dtype)
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     check_writable(path, overwrite=overwrite)
 
 
-def _format(path: StrPath) -> str:
-    if name := SUFFIXES.get(Path(path).suffix.lower()):
-        return name
-    raise Refusal("the name does not tell a format that can be written; end it in .png, .tif, .jpg or .npy")
+def _format(path: StrPath) -> Format:
+    if (format := named_format(path)) and not format.markers:
+        return format
+    suffixes = ", ".join(row.suffixes[0] for row in FORMATS if row.suffixes and not row.markers)
+    raise Refusal(f"the name does not tell a format that can be written; end it in {suffixes}")
 
 
-def _describe(image: Any, like: Image | None, axes: str | None, name: str) -> tuple[Image, Image]:
+def _describe(image: Any, like: Image | None, axes: str | None, format: Format) -> tuple[Image, Image]:
     """Return the pixels with their metadata, and the image whose type and range they are in."""
     if like is not None:
         if not isinstance(like, Image):
@@ -144,7 +132,7 @@ def _describe(image: Any, like: Image | None, axes: str | None, name: str) -> tu
         given = replace(image, axes=axes or image.axes)
     else:
         given = Image(image, axes=axes or "")
-        if name != "NPY" and _colours(given) == 4:
+        if (format.alpha or format.picture) and _colours(given) == 4:
             given = Image(given.pixels[..., :3], axes=given.axes, alpha=given.pixels[..., 3])
     return given, given
 
@@ -159,68 +147,74 @@ def _picture_shape(image: Image) -> tuple[int, ...]:
     return image.pixels.shape[y : y + 2 + (_colours(image) > 1)]
 
 
-def _check_fit(name: str, image: Image) -> None:
-    if name not in _PICTURES:
+def _check_fit(format: Format, image: Image) -> None:
+    if not format.picture:
         return
-    shape, longest = _picture_shape(image), _PICTURES[name][1]
+    shape, longest = _picture_shape(image), format.picture[1]
     if math.prod(shape) != image.pixels.size or _colours(image) not in (1, 3):
         raise Refusal(
-            f"{name} holds one grey or RGB picture, not a stack of shape {image.pixels.shape} "
+            f"{format.name} holds one grey or RGB picture, not a stack of shape {image.pixels.shape} "
             f"with axes {image.axes}; write .tif or .npy"
         )
     if max(shape) > longest:
-        raise Refusal(f"{name} holds at most {longest:,} pixels a side, not {max(shape):,}; write .tif")
+        raise Refusal(
+            f"{format.name} holds at most {longest:,} pixels a side, not {max(shape):,}; write .tif"
+        )
 
 
-def _encoding(name: str, model: Image, given: Image, dtype: DTypeLike | None) -> Encoding:
+def _encoding(format: Format, model: Image, given: Image, dtype: DTypeLike | None) -> Encoding:
     if dtype is not None:
         wanted = np.dtype(np.dtype(dtype).name)
-        allowed = _DTYPES.get(name, ("uint8", "uint16", "float32", "float64"))
+        allowed = ("uint8", "uint16", "float32", "float64")[
+            : format.picture[0] // 8 if format.picture else None
+        ]
         if wanted.name not in allowed:
-            raise Refusal(f"dtype must be {' or '.join(allowed)} for {name}, not {wanted}")
+            raise Refusal(f"dtype must be {' or '.join(allowed)} for {format.name}, not {wanted}")
         bits = 8 * wanted.itemsize
         return Encoding(wanted, bits) if wanted.kind == "f" else unsigned_encoding(model, bits, exactly=True)
-    if name in _PICTURES:
-        return unsigned_encoding(model, _PICTURES[name][0], exactly=False)
-    if model.pixels.dtype == bool and (name, given.pixels.dtype) != ("NPY", bool):
+    if format.picture:
+        return unsigned_encoding(model, format.picture[0], exactly=False)
+    if model.pixels.dtype == bool and (format.name, given.pixels.dtype) != ("NPY", bool):
         return unsigned_encoding(model, 8, exactly=True)
     return own_encoding(model)
 
 
-def encoding_for_parts(model: Image, dtype: DTypeLike | None) -> Encoding:
+def encoding_for_parts(format: Format, model: Image, dtype: DTypeLike | None) -> Encoding:
     """Return the encoding of an image that is written in parts, so that its range is not known beforehand."""
     has_range = model.pixels.dtype.kind in "bu" and model.bit_depth <= 16
     if dtype is not None and np.dtype(dtype).kind != "f" and not has_range:
         raise ValueError(
             f"tiles of {model.pixels.dtype} have no range to map on {dtype}; pass dtype='float32'"
         )
-    return _encoding("TIFF", model, model, dtype)
+    return _encoding(format, model, model, dtype)
 
 
 def _opaque(alpha: np.ndarray, model: Image) -> float:
     return 1 if alpha.dtype.kind == "f" else own_encoding(model).white
 
 
-def encode_alpha(name: str, alpha: np.ndarray | None, model: Image, encoding: Encoding) -> np.ndarray | None:
-    if alpha is None or name not in ("PNG", "TIFF"):
+def encode_alpha(
+    format: Format, alpha: np.ndarray | None, model: Image, encoding: Encoding
+) -> np.ndarray | None:
+    if alpha is None or not format.alpha:
         return None
     if encoding.dtype.kind == "f":
         return (alpha / _opaque(alpha, model)).astype(encoding.dtype)
-    if (alpha.dtype, name) == (encoding.dtype, "TIFF") and encoding.keeps_scale:
+    if alpha.dtype == encoding.dtype and not format.picture and encoding.keeps_scale:
         return alpha
     # PNG's opaque is the top of the type, even where the pixels use 12 bits of it.
     return Encoding(encoding.dtype, 8 * encoding.dtype.itemsize, 0, _opaque(alpha, model)).encode(alpha)[0]
 
 
-def _encode(name: str, given: Image, model: Image, encoding: Encoding) -> tuple[Image, int]:
+def _encode(format: Format, given: Image, model: Image, encoding: Encoding) -> tuple[Image, int]:
     pixels, alpha = given.pixels, given.alpha
-    if alpha is not None and given.premultiplied and name == "PNG":
+    if alpha is not None and given.premultiplied and format.picture and format.alpha:
         opacity = np.where(alpha > 0, alpha / np.float32(_opaque(alpha, model)), 1)
         pixels = pixels / (opacity[..., None] if "S" in given.axes else opacity)
-    alpha = encode_alpha(name, alpha, model, encoding)
+    alpha = encode_alpha(format, alpha, model, encoding)
     pixels, clipped = encoding.encode(pixels)
     axes = given.axes
-    if name in _PICTURES:
+    if format.picture:
         pixels = pixels.reshape(_picture_shape(given))
         alpha, axes = None if alpha is None else alpha.reshape(pixels.shape[:2]), "YXS"[: pixels.ndim]
     unit = standard(given.unit)

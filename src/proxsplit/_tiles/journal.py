@@ -26,7 +26,7 @@ class Journal:
             self.file.close()
             raise OSError(f"{folder}: another run is writing there; wait for it, or stop it") from None
 
-    def recall(self, request: dict[str, Any], *, overwrite: bool) -> dict[str, Any] | None:
+    def earlier_run(self, request: dict[str, Any], *, overwrite: bool) -> dict[str, Any] | None:
         """Return the record of an earlier run of this request, or None if one is to be started."""
         self.file.seek(0)
         line = self.file.readline()

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._deblur import Restoration, Settings
 from .._deblur.layout import mask_axes
+from .._files.errors import require
 from .._solving.result import ConvergenceWarning
 from .._vectors import Array, Shape
-from .extra import require
 from .pacing import paced
 from .solving import corner, read_window, restore_tile
 from .tiling import Region, Tiling, plan_tiles

@@ -15,7 +15,9 @@ from .._deblur.formulation import is_fused
 from .solving import read_window, restore_tile
 from .tiling import Tiling, plan_tiles
 
-_TRIALS, _SIDE = 12, 256
+# Enough trial tiles for a steady median, each large enough to converge as the image does. With a wrong
+# choice, tests/imaging/test_tiles.py finds the tiles more than 0.1 dB from the whole solve.
+_TRIALS, _TRIAL_SIDE = 12, 256
 
 
 def paced(tiling: Tiling, image: Any, *, masked: bool) -> Tiling:
@@ -23,7 +25,7 @@ def paced(tiling: Tiling, image: Any, *, masked: bool) -> Tiling:
     settings = tiling.settings
     if not (any(tiling.halo) and is_fused(settings, masked)) or settings.tol is not None or settings.max_iter:
         return tiling
-    small = plan_tiles(settings, tiling.shape, min(_SIDE, tiling.side))
+    small = plan_tiles(settings, tiling.shape, min(_TRIAL_SIDE, tiling.side))
     total, steps = math.prod(small.counts), []
     for number in np.random.default_rng(0).choice(total, min(total, _TRIALS), replace=False):
         core = small.numbered_core(number)

@@ -8,9 +8,12 @@ from typing import Any
 
 from .. import _kernels
 from .._files import available_memory, check_memory
-from .extra import require
+from .._files.errors import require
 
 _CONNECTING, _WAITING = 4, 60  # seconds for a scheduler to answer, and to have a worker
+# Tiles handed out at a time, for each thread: enough to keep it busy, and few enough that results do not
+# pile up. A batch on threads ends with its slowest tile, so it is longer. See benchmarks/tiles.py.
+_BATCH, _QUEUE = 8, 3
 
 
 @contextmanager
@@ -63,11 +66,9 @@ def _local_cluster(workers: int | None) -> Iterator[Any]:
 
 def run_all(task: Callable[[Any], Any], items: Iterable[Any], client: Any, task_bytes: int) -> Iterator[Any]:
     """Yield the result for each item, in any order. Dask is shown a few at a time, so nothing piles up."""
-    return (
-        _on_threads(task, iter(items), task_bytes)
-        if client is None
-        else _on_cluster(task, iter(items), client)
-    )
+    if client is None:
+        return _on_threads(task, iter(items), task_bytes)
+    return _on_cluster(task, iter(items), client)
 
 
 def _on_threads(task: Callable[[Any], Any], items: Iterator[Any], task_bytes: int) -> Iterator[Any]:
@@ -75,7 +76,7 @@ def _on_threads(task: Callable[[Any], Any], items: Iterator[Any], task_bytes: in
     check_memory(task_bytes)
     threads = max(1, min(_kernels.threads(), available_memory() // (2 * task_bytes)))
     delayed = dask.delayed(task, name="deblur", traverse=False)
-    while batch := [delayed(item) for item in itertools.islice(items, 8 * threads)]:
+    while batch := [delayed(item) for item in itertools.islice(items, _BATCH * threads)]:
         yield from dask.compute(*batch, scheduler="threads", num_workers=threads)
 
 
@@ -84,7 +85,7 @@ def _on_cluster(task: Callable[[Any], Any], items: Iterator[Any], client: Any) -
     running = distributed.as_completed(loop=client.loop)
 
     def top_up() -> None:
-        room = 3 * max(1, sum(client.nthreads().values())) - running.count()
+        room = _QUEUE * max(1, sum(client.nthreads().values())) - running.count()
         running.update(
             [client.submit(task, item, pure=False) for item in itertools.islice(items, max(room, 0))]
         )

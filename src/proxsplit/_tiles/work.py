@@ -1,14 +1,13 @@
 """The task that takes one tile from a file to its samples, and the sum of what became of the tiles."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._files.depth import Encoding
 from .._vectors import Array
 from .channel import Channel
 from .solving import read_window, restore_tile
 from .tiling import Region, Tiling
-from .zarr_writing import ZarrOutput
 
 
 class Outcome(NamedTuple):
@@ -42,7 +41,7 @@ class TileTask:
     pixels: Channel
     mask: Channel | None
     encoding: Encoding
-    store: ZarrOutput | None
+    store: Any  # a `TileStore` that workers write to, or None to send the samples back
 
     def __call__(self, number: int) -> Finished:
         core = self.tiling.numbered_core(number)

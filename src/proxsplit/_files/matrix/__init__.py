@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import Refusal, StrPath, reading
-from .matrix_labels import Row, strip_labels
-from .matrix_numbers import is_value, to_numbers
+from ..errors import Refusal, StrPath, reading
+from .labels import Row, strip_labels
+from .numbers import is_value, to_numbers
 
 _MAX_BYTES = 2**26
 # A spreadsheet's error value, such as #DIV/0!, is a cell and no comment.

@@ -4,18 +4,18 @@ import re
 from dataclasses import replace
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
+import tifffile
 
-from .image import DISPLAY_TABLE, IMAGEJ, OME, Image, join_alpha
-from .tiff_metadata import TAG_UNITS, to_imagej, to_ome
+from ...image import DISPLAY_TABLE, IMAGEJ, OME, Image, join_alpha
+from .metadata import TAG_UNITS, to_imagej, to_ome
 
 _CLASSIC_LIMIT = 2**32 - 2**25  # Past this many bytes of pixels, offsets need BigTIFF.
 
 
-def write(file: BinaryIO, image: Image) -> set[str]:
+def write(file: BinaryIO, image: Image, **_: Any) -> set[str]:
     """Write uncompressed, and return the names of the metadata that was kept."""
-    import tifffile
-
     if image.axes.endswith("S") and image.pixels.shape[-1] == 1:
         image = replace(image, pixels=image.pixels[..., 0], axes=image.axes[:-1])
     options, kept = tiff_options(image)
@@ -84,8 +84,6 @@ def _fits_ome(image: Image, axes: str) -> bool:
 
 def _can_pack() -> bool:
     """Older releases of imagecodecs only unpack. Then the same values are stored in 16 bits."""
-    import imagecodecs
-
     try:
         imagecodecs.packints_encode(np.zeros(2, np.uint16), 12)
     except NotImplementedError:

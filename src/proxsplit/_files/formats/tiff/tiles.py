@@ -8,18 +8,20 @@ from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
+import tifffile
 
-from .._files import Image, atomic_write
-from .._files.tiff_writing import tiff_options
-from .._vectors import Array
-from .tiling import Region
+from ...atomic import atomic_write
+from ...image import Image, Region
+from .writing import tiff_options
+
+_SIDE = 256  # of the file's own tiles, at most: what slide viewers fetch at a time
 
 
-class TiffOutput:
-    def __init__(self, file: BinaryIO, image: Image, side: int, offsets: Array) -> None:
+class TileWriter:
+    def __init__(self, file: BinaryIO, image: Image, side: int, offsets: np.ndarray) -> None:
         self.file, self.image, self.side, self.offsets = file, image, side, offsets
 
-    def write(self, region: Region, samples: Array) -> None:
+    def write(self, region: Region, samples: np.ndarray) -> None:
         """Store a region that starts at the corner of one of the file's tiles."""
         y, side = self.image.axes.index("Y"), self.side
         samples = samples if "S" in self.image.axes else samples[..., None]
@@ -36,14 +38,13 @@ class TiffOutput:
 
 
 @contextmanager
-def tiff_output(
-    path: str, image: Image, side: int, *, overwrite: bool
-) -> Iterator[tuple[TiffOutput, set[str]]]:
-    """Yield the writer of an image like this one, in tiles of `side`, and the names of the metadata kept."""
-    import tifffile
-
+def tile_writer(
+    path: str, image: Image, chunks: tuple[int, ...], *, overwrite: bool
+) -> Iterator[tuple[TileWriter, set[str]]]:
+    """Yield the writer of an image that arrives in `chunks`, and the names of the metadata kept."""
     y = image.axes.index("Y")
     plane = image.pixels.shape[: y + 2]
+    side = math.gcd(_SIDE, *(chunk for chunk, n in zip(chunks[y:], plane[y:], strict=False) if chunk < n))
     colours = math.prod(image.pixels.shape[y + 2 :])
     described = (
         replace(image, pixels=image.pixels.reshape(plane), axes=image.axes[: y + 2])
@@ -60,4 +61,4 @@ def tiff_output(
             offsets = np.array([page.dataoffsets for page in tiff.pages])
         offsets = offsets.reshape(*plane[:y], *(-(-n // side) for n in plane[y:]))
         with temporary.open("rb+") as file:
-            yield TiffOutput(file, image, side, offsets), kept
+            yield TileWriter(file, image, side, offsets), kept

@@ -1,18 +1,21 @@
 """From the samples of a TIFF file to intensities."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import tifffile
 
-from . import colour
-from .errors import Refusal, StrPath, held_log
-from .image import CMYK, DISPLAY_TABLE, Image
-from .orientation import ORIENTATION_TAG, upright
-from .source import Admit, Source
-from .tiff_metadata import read_metadata
-from .tiff_pages import Stack, check_complete, check_log, find_stack
+from ... import colour
+from ...errors import Refusal, StrPath, held_log, require
+from ...image import CMYK, DISPLAY_TABLE, Image
+from ...limits import check_memory
+from ...orientation import ORIENTATION_TAG, upright
+from ...source import Admit, Source
+from .metadata import read_metadata
+from .pages import Stack, check_complete, check_log, find_stack
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _INKS, _YCBCR = 0, 1, 2, 3, 5, 6
 _PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
@@ -21,13 +24,23 @@ _JPEG_COMPRESSIONS = {6, 7, 33007, 34892}
 
 @contextmanager
 def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
-    import tifffile
-
     with held_log("tifffile") as log, open(path, "rb") as file, tifffile.TiffFile(file) as tiff:
         reader = _Reader(tiff, find_stack(tiff), log)
         admit(reader.shape, reader.dtype, reader.copies)
         check_complete(reader.stack, log)
         yield Source(reader.shape, reader.dtype, reader.decode, reader.arrange, reader.copies == 1)
+
+
+@contextmanager
+def open_array(path: StrPath) -> Iterator[Any]:
+    with open(path, "rb") as file, tifffile.TiffFile(file) as tiff:
+        series = tiff.series[0]
+        if series.dataoffset is not None:
+            yield np.memmap(path, tiff.byteorder + series.dtype.char, "r", series.dataoffset, series.shape)
+            return
+        check_memory(math.prod(series.keyframe.chunks) * series.dtype.itemsize)
+        with series.aszarr(level=0) as store:
+            yield require("zarr").open(store, mode="r")
 
 
 class _Reader:
@@ -100,8 +113,6 @@ class _Reader:
 
 def _colour_model(tiff: Any, page: Any) -> int:
     """Return how the decoded samples of a page are to be understood."""
-    import tifffile
-
     if page.dtype.kind not in "buif":
         raise Refusal(f"its pixels are {page.dtype}; save their real part or magnitude")
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:

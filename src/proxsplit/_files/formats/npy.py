@@ -4,14 +4,14 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy_format
 
-from .errors import Refusal, StrPath, damaged
-from .image import Image, check_samples
-from .source import Admit, Source
+from ..errors import Refusal, StrPath, damaged
+from ..image import Image, check_samples
+from ..source import Admit, Source
 
 
 @contextmanager
@@ -34,10 +34,15 @@ def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
         array = np.load(path, allow_pickle=False)
         return array if stored.isnative else array.byteswap(inplace=True).view(dtype)
 
-    yield Source(shape, dtype, decode, Image, as_stored=True)
+    yield Source(shape, dtype, decode, Image, sliceable=True)
 
 
-def write(file: BinaryIO, image: Image) -> set[str]:
+@contextmanager
+def open_array(path: StrPath) -> Iterator[np.ndarray]:
+    yield np.load(path, mmap_mode="r")
+
+
+def write(file: BinaryIO, image: Image, **_: Any) -> set[str]:
     """Write the pixels, and return the metadata that was kept: none."""
     np.save(file, image.pixels, allow_pickle=False)
     return set()

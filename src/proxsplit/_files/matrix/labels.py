@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .errors import Refusal
-from .matrix_numbers import is_value
+from ..errors import Refusal
+from .numbers import is_value
 
 _INDEX_NAME = re.compile(r"|index|idx|id|row|no?\.?|nr\.?|y|y ?[/\\] ?x|unnamed: 0", re.IGNORECASE)
 

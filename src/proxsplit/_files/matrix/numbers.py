@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .errors import Refusal
+from ..errors import Refusal
 
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?%?")
 _NO_NUMBER = re.compile(r"[-+]?(?:nan|inf|infinity)|na|n/a|null|#n/a|#[a-z/0]+[!?]")

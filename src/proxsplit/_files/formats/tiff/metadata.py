@@ -4,21 +4,11 @@ import re
 from typing import Any
 from xml.etree import ElementTree
 
-from .image import IMAGEJ, OME, Image
-from .units import METRES, standard
+from ...image import IMAGEJ, OME, Image
+from ...units import METRES, SECONDS, standard
 
 TAG_UNITS = {2: "inch", 3: "cm"}
 
-_SECONDS = {
-    "s": 1.0,
-    "sec": 1.0,
-    "ms": 1e-3,
-    "msec": 1e-3,
-    "µs": 1e-6,
-    "min": 60.0,
-    "h": 3600.0,
-    "hr": 3600.0,
-}
 _IMAGEJ_LAYOUT = {"ImageJ", "images", "channels", "slices", "frames", "hyperstack", "order", "axes"}
 _IMAGEJ_DEFAULTS = {"mode": "grayscale", "loop": False}
 
@@ -50,7 +40,7 @@ def _from_imagej(metadata: dict[str, Any]) -> dict[str, Any]:
         if depth_unit in METRES and fields.get("unit") in METRES:
             fields["spacing"] *= METRES[depth_unit] / METRES[fields["unit"]]
             del rest["zunit"]
-    seconds = _SECONDS.get(_unescape(rest.get("tunit", "s")))
+    seconds = SECONDS.get(_unescape(rest.get("tunit", "s")))
     if seconds and isinstance(rest.get("finterval"), int | float):
         fields["frame_interval"] = rest.pop("finterval") * seconds
         rest.pop("tunit", None)
@@ -90,7 +80,7 @@ def _from_ome(xml: str) -> dict[str, Any]:
     if sizes:
         resolution = (1 / sizes["X"], 1 / sizes.get("Y", sizes["X"])) if "X" in sizes else None
         fields.update(unit=unit, resolution=resolution, spacing=sizes.get("Z"))
-    if "TimeIncrement" in given and (seconds := _SECONDS.get(given.get("TimeIncrementUnit", "s"))):
+    if "TimeIncrement" in given and (seconds := SECONDS.get(given.get("TimeIncrementUnit", "s"))):
         fields["frame_interval"] = float(given["TimeIncrement"]) * seconds
     return fields
 

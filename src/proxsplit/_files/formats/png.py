@@ -8,24 +8,23 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
 
-from .errors import StrPath, damaged, held_log
-from .image import ANIMATION, EXIF, PNG_COLOUR, Image, join_alpha
-from .orientation import split_exif, upright
-from .source import Admit, Source
-from .units import METRES, pixels_per
+from ..errors import StrPath, damaged, held_log
+from ..image import ANIMATION, EXIF, PNG_COLOUR, Image, join_alpha
+from ..orientation import split_exif, upright
+from ..source import Admit, Source
+from ..units import METRES, pixels_per
 
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _WANTED_CHUNKS = (b"IHDR", b"tRNS", b"iCCP", b"pHYs", b"eXIf", b"acTL", *_COLOUR_CHUNKS)
-_END_OF_IHDR = 33
-_MAX_PROFILE = 2**26
+_END_OF_IHDR = 33  # bytes: the signature, and the header chunk that must come first
+_MAX_PROFILE = 2**26  # bytes that a compressed chunk may grow to
 
 
 @contextmanager
 def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
-    import imagecodecs
-
     chunks, complete = _read_chunks(path)
     if b"IHDR" not in chunks:
         raise damaged("it has no header")
@@ -88,10 +87,8 @@ def _metadata(chunks: dict[bytes, bytes], exif: bytes | None) -> dict[str, Any]:
     return fields
 
 
-def write(file: BinaryIO, image: Image) -> set[str]:
+def write(file: BinaryIO, image: Image, **_: Any) -> set[str]:
     """Write one 8- or 16-bit picture, and return the names of the metadata that was kept."""
-    import imagecodecs
-
     kept = {"alpha", "icc_profile", EXIF, PNG_COLOUR}
     chunks = dict(image._extras.get(PNG_COLOUR, {}))
     if image.icc_profile:

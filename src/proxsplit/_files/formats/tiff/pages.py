@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import Refusal, damaged
+from ...errors import Refusal, damaged
 
 # What tifffile logs before it carries on with zeros, or without a tag that was cut off.
 _LOSS = re.compile(

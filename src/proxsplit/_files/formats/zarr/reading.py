@@ -1,27 +1,37 @@
 """Zarr arrays and the full-resolution level of OME-Zarr, in versions 2 and 3 of the format."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._files import Image
-from .._files.errors import Refusal
-from .extra import require
+from ...errors import Refusal, StrPath, require
+from ...image import Image
+from ...source import Admit, Source
+from ...units import SECONDS
 
 _LENGTHS = {"nanometer": "nm", "micrometer": "µm", "millimeter": "mm", "centimeter": "cm", "meter": "m"}
-_SECONDS = {"millisecond": 1e-3, "second": 1.0, "minute": 60.0, "hour": 3600.0}
 
 
-def is_store(path: str) -> bool:
-    return any(os.path.isfile(os.path.join(path, name)) for name in ("zarr.json", ".zarray", ".zgroup"))
+@contextmanager
+def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
+    array, blank = _open(path)
+    shape, dtype = blank.pixels.shape, blank.pixels.dtype
+    admit(shape, dtype, 1)
+    yield Source(shape, dtype, lambda: np.asarray(array, dtype), lambda p: replace(blank, pixels=p), True)
 
 
-def open_zarr(path: str) -> tuple[Any, Image, dict[str, Any] | None]:
-    """Return the array, its description on blank pixels, and the OME metadata of that level if it has any."""
+@contextmanager
+def open_array(path: StrPath) -> Iterator[Any]:
+    yield _open(path)[0]
+
+
+def _open(path: StrPath) -> tuple[Any, Image]:
+    """Return the array, and its description on blank pixels."""
     zarr = require("zarr")
-    if not is_store(path):
-        raise Refusal("it is a folder, and not a whole Zarr store; name an image file or a store")
     node, ome = zarr.open(os.path.abspath(path), mode="r"), None
     if isinstance(node, zarr.Group):
         if "bioformats2raw.layout" in _ome(node) and "1" not in node:
@@ -40,8 +50,10 @@ def open_zarr(path: str) -> tuple[Any, Image, dict[str, Any] | None]:
     axes = axes.replace("YXC", "YXS")
     axes = axes if axes.endswith(("YX", "YXS")) else ""
     blank = np.broadcast_to(np.zeros((), node.dtype.newbyteorder("=")), node.shape)
+    origin = {"ome": ome, "zarr_format": node.metadata.zarr_format}
     try:
-        return node, Image(blank, axes=axes, **(_calibration(ome, axes) if ome and axes else {})), ome
+        fields = _calibration(ome, axes) if ome and axes else {}
+        return node, Image(blank, axes=axes, _origin=origin, **fields)
     except (TypeError, ValueError) as error:
         raise Refusal(str(error)) from None
 
@@ -67,6 +79,6 @@ def _calibration(ome: dict[str, Any], axes: str) -> dict[str, Any]:
         fields.update(unit=_LENGTHS[unit["X"]], resolution=(1 / step["X"], 1 / step["Y"]))
         if unit.get("Z") == unit["X"]:
             fields["spacing"] = step["Z"]
-    if unit.get("T") in _SECONDS:
-        fields["frame_interval"] = step["T"] * _SECONDS[unit["T"]]
+    if unit.get("T") in SECONDS:
+        fields["frame_interval"] = step["T"] * SECONDS[unit["T"]]
     return fields

@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from PIL.Image import fromarray
+from PIL.JpegImagePlugin import JpegImageFile
 
-from .colour import cmyk_to_rgb
-from .errors import Refusal, StrPath, damaged
-from .image import CMYK, EXIF, Image
-from .orientation import split_exif, upright
-from .source import Admit, Source
-from .units import pixels_per
+from ..colour import cmyk_to_rgb
+from ..errors import Refusal, StrPath, damaged
+from ..image import CMYK, EXIF, Image
+from ..orientation import split_exif, upright
+from ..source import Admit, Source
+from ..units import pixels_per
 
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd9-\xfe]")  # Stuffed zeros and restarts belong to a scan.
 _END_OF_IMAGE = 0xD9
@@ -57,8 +59,6 @@ def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
 
 def _open(file: BinaryIO) -> Any:
     # `PIL.Image.open` would add a limit of its own, of 179 megapixels.
-    from PIL.JpegImagePlugin import JpegImageFile
-
     with warnings.catch_warnings(action="ignore"):  # They are about broken EXIF.
         try:
             return JpegImageFile(file)
@@ -100,8 +100,6 @@ def _walk(data: bytes) -> tuple[int, set[int]]:
 
 def write(file: BinaryIO, image: Image, quality: int) -> set[str]:
     """Write one 8-bit picture, and return the names of the metadata that was kept."""
-    from PIL.Image import fromarray
-
     kept = {"icc_profile"}
     options: dict[str, Any] = {"quality": quality, "subsampling": "4:4:4", "icc_profile": image.icc_profile}
     if density := pixels_per("inch", image, limit=2**16 - 1):
