@@ -88,7 +88,7 @@ def test_odd_name_stays_on_one_line(refuse):
 
 
 def test_memory_and_output_are_checked_before_decoding(refuse, monkeypatch):
-    monkeypatch.setattr(files, "read_image", lambda path: pytest.fail("the pixels were decoded"))
+    monkeypatch.setattr(files, "read_image", lambda *_, **__: pytest.fail("the pixels were decoded"))
     refuse("deblur in.png --psf disk:1 -o other/in.png", 1, "--overwrite")
     monkeypatch.setattr(files.limits, "available_memory", lambda: 20_000)  # enough to decode, not to solve
     refuse("deblur in.png --psf disk:1 -o x.png", 1, "in.png", "memory")

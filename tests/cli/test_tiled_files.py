@@ -102,7 +102,7 @@ def test_ome_zarr_keeps_axes_and_scale(run, counts, version):
 def test_tiles_by_itself_when_memory_is_short(run, counts, monkeypatch):
     tifffile.imwrite("in.tif", counts())
     monkeypatch.setattr(files, "available_memory", lambda: 20_000)
-    monkeypatch.setattr(files, "read_image", lambda path: pytest.fail("it was decoded whole"))
+    monkeypatch.setattr(files, "read_image", lambda *_, **__: pytest.fail("it was decoded whole"))
     assert "tiles of" in run("deblur in.tif --psf gaussian:1 -o out.tif --explain").out[1]
 
 

@@ -99,11 +99,11 @@ def test_every_file_survives_its_own_format(images, tmp_path):
             continue
         path = tmp_path / name.replace("/", "-")
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*dropped the CMYK separation")
+            warnings.filterwarnings("ignore", ".*dropped the (CMYK separation|TIFF tag)")
             io.write_image(path, image.pixels.astype(float), like=image)
         again = io.read_image(path)
         assert np.array_equal(again.pixels, image.pixels) and np.array_equal(again.alpha, image.alpha), name
         for field in ("axes", "bit_depth", "icc_profile", "unit", "spacing", "premultiplied"):
             assert getattr(again, field) == getattr(image, field), (name, field)
         assert again.resolution == pytest.approx(image.resolution), name
-        assert again._extras.keys() == image._extras.keys() or "separated" in name, name
+        assert again._extras.keys() == {k for k, v in image._extras.items() if v is not True}, name

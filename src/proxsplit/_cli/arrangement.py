@@ -1,8 +1,10 @@
 """From the named axes of a file to the order that `deblur` expects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from .._files import Image
+from .._files.table import asks_for_ome, named_format
 from .._vectors import Shape
 
 
@@ -23,6 +25,13 @@ class Arrangement:
         y = self.axes.index("Y")
         leading = sorted(range(y), key=lambda axis: (self.axes[axis] != "C", axis == self.depth))
         return (*leading, *range(y, len(self.axes)))
+
+    def labelled(self, image: Image, output: str) -> Image:
+        """Return the input with the axes of its output: its own, unless the format needs real names."""
+        format = named_format(output)
+        needs_names = (format and format.markers) or (asks_for_ome(output) and "Q" in image.axes)
+        moves_alpha = image.alpha is not None and ("S" in self.axes) != ("S" in image.axes)
+        return replace(image, axes=self.axes) if needs_names and not moves_alpha else image
 
     def channels(self, array: Any) -> list[Any]:
         """Return a view of each channel, with frames first, then space, then one axis of colours."""

@@ -9,6 +9,7 @@ from .._psf.spec import parse_spec
 from .._tiles.scheduling import connected
 from .deblur_arguments import model_options
 from .destinations import Paths, plan_paths
+from .history import model_flags
 from .job import restore_file
 from .masking import Masking, read_mask
 from .messages import collected_warnings, complain, describe
@@ -45,6 +46,8 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         masking=Masking(mask, arguments.saturation, arguments.ignore_nan),
         axes=arguments.axes,
         tile=arguments.tile,
+        series=arguments.series,
+        flags=model_flags(arguments),
         dtype=arguments.dtype,
         overwrite=arguments.overwrite,
         progress=not arguments.quiet and sys.stderr is not None and sys.stderr.isatty(),

@@ -45,7 +45,7 @@ def _value(convert: Callable[[str], Any], admits: Callable[[Any], bool], wanted:
 
 def _are_axes(axes: str) -> bool:
     named = axes.replace("Q", "")
-    return axes.endswith(("YX", "YXS")) and set(named) <= set("TZCYXS") and len(set(named)) == len(named)
+    return axes.endswith(("YX", "YXS")) and set(named) <= set("PTZCYXS") and len(set(named)) == len(named)
 
 
 _POSITIVE = _value(float, lambda x: 0 < x < math.inf, "a positive number")
@@ -54,7 +54,7 @@ _COUNT = _value(int, lambda n: n > 0, "a whole number from 1 up")
 _BOUND = _value(float, math.isfinite, "a number or 'none'", "none")
 _BACKGROUND = _value(float, math.isfinite, "a number or 'auto'", "auto")
 _SATURATION = _value(float, math.isfinite, "a number or 'max'", "max")
-_AXES = _value(str.upper, _are_axes, "letters out of TZCQ, then YX or YXS")
+_AXES = _value(str.upper, _are_axes, "letters out of PTZCQ, then YX or YXS")
 _PATH = _value(str, bool, "a name")
 _PRIOR = _value(
     str.lower,
@@ -67,6 +67,12 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s IN [IN ...] --psf PSF -o OUT [options]"
     parser.description, parser.epilog = _DESCRIPTION, _EPILOG
     parser.add_argument("inputs", nargs="+", type=_PATH, metavar="IN", help="the blurred images")
+    parser.add_argument(
+        "--series",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        metavar="N",
+        help="one of several images in each input, by its number from 0 or its name (default: all)",
+    )
 
     add = parser.add_argument_group("blur").add_argument
     add("--psf", required=True, type=_PATH, help="the point-spread function: a model or a file, as below")

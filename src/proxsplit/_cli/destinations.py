@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .._files.errors import system_error
+from .._files.reading import companions
 from .._files.table import is_store, named_format
 from .messages import UsageError
 
@@ -82,6 +83,8 @@ def _nested(first: str, second: str) -> bool:
 
 def _check_distinct(plans: list[Paths], protected: list[str | None]) -> None:
     present = [path for path in protected if path and os.path.exists(path)]
+    if any(os.path.isfile(plan.output) for plan in plans):  # It may be a part of an input in several files.
+        present += [part for path in filter(os.path.isfile, present) for part in companions(path)]
     read, stores = set(map(_identity, present)), list(filter(is_store, present))
     sources: dict[Hashable, str] = {}
     for plan in plans:

@@ -12,6 +12,7 @@ from .._files.table import is_store
 from .arrangement import Arrangement, arrange
 from .comparison import before_and_after
 from .destinations import Paths, is_zarr, takes_tiles
+from .history import with_history
 from .recipe import Recipe
 from .tiled_job import restore_in_tiles
 
@@ -23,7 +24,7 @@ def restore_file(paths: Paths, recipe: Recipe) -> list[Restoration]:
     """
     if recipe.tile or recipe.client or is_store(paths.input) or is_zarr(paths.output):
         return restore_in_tiles(paths, recipe)
-    header = files.read_header(paths.input, limited=not takes_tiles(paths.output))
+    header = files.read_header(paths.input, series=recipe.series, limited=not takes_tiles(paths.output))
     arrangement = arrange(header.shape, recipe.axes or header.axes, recipe.psf.shape)
     recipe.masking.check(header.blank, arrangement.axes)
     files.check_output(paths.output, like=header.blank, dtype=recipe.dtype, overwrite=recipe.overwrite)
@@ -47,7 +48,7 @@ def memory_needed(header: files.Header, arrangement: Arrangement, recipe: Recipe
 
 
 def _restore_in_memory(paths: Paths, arrangement: Arrangement, recipe: Recipe) -> list[Restoration]:
-    image = files.read_image(paths.input)
+    image = files.read_image(paths.input, series=recipe.series)
     keep = recipe.masking.trusted(image, arrangement.axes)
     channels = arrangement.channels(image.pixels)
     masks = [None] * len(channels) if keep is None else arrangement.channels(keep)
@@ -63,7 +64,8 @@ def _restore_in_memory(paths: Paths, arrangement: Arrangement, recipe: Recipe) -
         target[...] = result.image
         results.append(result := replace(result, image=target))
 
-    files.write_image(paths.output, restored, like=image, dtype=recipe.dtype, overwrite=recipe.overwrite)
+    like = with_history(arrangement.labelled(image, paths.output), paths.input, recipe.flags, results)
+    files.write_image(paths.output, restored, like=like, dtype=recipe.dtype, overwrite=recipe.overwrite)
     if paths.comparison:
         picture = before_and_after(channels, [result.image for result in results])
         files.write_image(paths.comparison, picture, overwrite=recipe.overwrite)

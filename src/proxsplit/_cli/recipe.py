@@ -1,6 +1,6 @@
 """What the inputs of one command share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._vectors import Array
@@ -17,4 +17,6 @@ class Recipe:
     overwrite: bool
     progress: bool
     tile: int | None
+    series: int | str | None = None
+    flags: dict[str, Any] = field(default_factory=dict)  # that shape the result, for its record
     client: Any = None  # of a Dask cluster

@@ -5,17 +5,18 @@ import math
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _files as files
 from .._deblur import Restoration, Settings, choose_settings
+from .._files.conversion import choose_encoding, convert_metadata
 from .._files.depth import Encoding
 from .._files.errors import require
-from .._files.table import Format, named_format
-from .._files.writing import encode_alpha, encoding_for_parts, losses
+from .._files.losses import losses
+from .._files.table import Format, asks_for_ome, named_format
 from .._solving.result import ConvergenceWarning
 from .._tiles.channel import Channel
 from .._tiles.journal import Journal
@@ -47,10 +48,10 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
         files.check_output(paths.comparison, overwrite=recipe.overwrite)
 
     folder = os.path.dirname(os.path.realpath(paths.output))
-    with open_input(paths.input, folder) as source:
+    with open_input(paths.input, folder, recipe.series) as source:
         arrangement = arrange(source.pixels.shape, recipe.axes or source.image.axes, recipe.psf.shape)
         recipe.masking.check(source.image, arrangement.axes)
-        encoding = encoding_for_parts(format, source.image, recipe.dtype)
+        encoding = choose_encoding(format, source.image, None, recipe.dtype, ome=asks_for_ome(paths.output))
         job = _Job(paths, recipe, format, source, arrangement, encoding)
         results = job.to_store() if format.markers else job.to_file()
         if paths.comparison:
@@ -70,12 +71,7 @@ class _Job:
 
     def to_file(self) -> list[Restoration]:
         tasks, image = self._tasks(self._choose(), None), self.source.image
-        stored = replace(
-            image,
-            pixels=np.broadcast_to(np.zeros((), self.encoding.dtype), image.pixels.shape),
-            alpha=encode_alpha(self.format, image.alpha, image, self.encoding),
-            bit_depth=0,
-        )
+        stored = convert_metadata(self.format, image, image, self.encoding)
         writer, chunks = self.format.module.tile_writer, self._chunks(tasks[0])
         with writer(self.paths.output, stored, chunks, overwrite=self.recipe.overwrite) as (file, kept):
             outcomes = self._run(tasks, {}, lambda _, tile: file.write(tile.region, tile.samples))

@@ -43,7 +43,7 @@ def reading(path: StrPath) -> Iterator[None]:
         yield
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
-    except ImportError:
+    except (ImportError, Warning):
         raise
     except MemoryError:
         raise ValueError(f"{path}: there is not enough memory to read it") from None

@@ -1,10 +1,14 @@
 """The record that a file is read into and written from."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
+
+from .acquisition import Channel, Position, positive
+from .units import ratio, standard
 
 Region = tuple[slice, ...]
 
@@ -19,8 +23,8 @@ class Image:
         The samples in the file's type and scale: upright, larger is brighter, colour last, without alpha.
     axes : str
         A letter for each axis of `pixels`: ``Y`` rows, ``X`` columns, ``S`` colour samples, ``Z`` depth,
-        ``T`` time, ``C`` channels of a microscope, ``Q`` an axis that the file does not name. If left out, a
-        third or later axis that is last and of length 1, 3 or 4 is colour.
+        ``T`` time, ``C`` channels of a microscope, ``P`` stage positions, ``Q`` an axis that the file does
+        not name. If left out, a third or later axis that is last and of length 1, 3 or 4 is colour.
     alpha : ndarray or None
         Opacity, in the type and bit depth of `pixels` and in their shape without the colour axis.
     premultiplied : bool
@@ -37,6 +41,10 @@ class Image:
         The distance between Z slices, in `unit`.
     frame_interval : float or None
         The time between frames, in seconds.
+    channels : tuple of Channel
+        The name and optics of each channel along ``C``, or of the only one. Empty if the file has none.
+    positions : tuple of Position
+        The name and stage coordinates of each field along ``P``, or of the only one. Likewise.
 
     Examples
     --------
@@ -55,7 +63,9 @@ class Image:
     unit: str | None = None
     spacing: float | None = None
     frame_interval: float | None = None
-    # Metadata that is carried to the output unread, under the names below.
+    channels: tuple[Channel, ...] = ()
+    positions: tuple[Position, ...] = ()
+    # Metadata that is carried to the output unread, under the names in `extras.py`.
     _extras: Mapping[str, Any] = field(default_factory=dict)
 
     # How the file stored the image. It guides a writer, and nothing is lost without it.
@@ -89,20 +99,17 @@ class Image:
         """The colour axis, or else the ``C`` axis, counted from the end; None for a grey image."""
         return next((self.axes.index(a) - len(self.axes) for a in "SC" if a in self.axes), None)
 
+    @property
+    def voxel_size(self) -> tuple[float | None, float | None, float | None]:
+        """The steps along Z, Y and X in micrometres, each None if unknown. Dots per inch are for print."""
+        factor = None if standard(self.unit) == "inch" else ratio(self.unit, "µm")
+        x, y = (1 / value if value else None for value in self.resolution or (0, 0))
+        return positive(self.spacing, factor), positive(y, factor), positive(x, factor)
+
     def __repr__(self) -> str:
         size = "×".join(map(str, self.pixels.shape))
         alpha = "" if self.alpha is None else ", with alpha"
         return f"<Image {self.axes} {size}, {self.bit_depth}-bit {self.pixels.dtype}{alpha}>"
-
-
-# The keys of `Image._extras`, worded for the warning that says they were dropped.
-EXIF = "the EXIF data"
-IMAGEJ = "ImageJ's labels and display settings"
-DISPLAY_TABLE = "the display colour table"
-PNG_COLOUR = "PNG's gamma and chromaticities"
-OME = "the OME metadata other than axes and spacing"
-CMYK = "the CMYK separation (the output is RGB)"
-ANIMATION = "the frames of the animation"
 
 
 def check_samples(shape: tuple[int, ...], dtype: np.dtype) -> None:
@@ -116,6 +123,16 @@ def check_samples(shape: tuple[int, ...], dtype: np.dtype) -> None:
 def guess_axes(shape: tuple[int, ...]) -> str:
     """Name the axes of a bare array."""
     return ("YXS" if len(shape) > 2 and shape[-1] in (1, 3, 4) else "YX").rjust(len(shape), "Q")
+
+
+def count(image: Image, letter: str) -> int:
+    """Return the number of entries along all the axes of that letter, which is 1 if there is none."""
+    return math.prod(n for n, axis in zip(image.pixels.shape, image.axes, strict=True) if axis == letter)
+
+
+def blank(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Return read-only zeros that take no memory, to stand for pixels that are not read."""
+    return np.broadcast_to(np.zeros((), dtype), shape)
 
 
 def join_alpha(image: Image) -> np.ndarray:

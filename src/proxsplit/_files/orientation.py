@@ -1,10 +1,11 @@
 """The orientation tag of EXIF and TIFF."""
 
-import warnings
+import re
 from dataclasses import replace
 
 import numpy as np
 
+from .extras import GEOTIFF, XMP
 from .image import Image
 
 ORIENTATION_TAG = 274
@@ -21,25 +22,15 @@ def upright(image: Image, orientation: int) -> Image:
     def turn(array: np.ndarray) -> np.ndarray:
         return np.flip(array.swapaxes(y, x) if transposed else array, flipped)
 
+    extras = {key: value for key, value in image._extras.items() if key != GEOTIFF}
+    if GEOTIFF in image._extras:
+        extras[f"{GEOTIFF} (the picture was turned upright)"] = True
+    if XMP in extras:  # Viewers fall back on this copy of the tag.
+        extras[XMP] = re.sub(rb"(tiff:Orientation(?:\s*=\s*[\"']|>))\d", rb"\g<1>1", extras[XMP])
     return replace(
         image,
         pixels=turn(image.pixels),
         alpha=None if image.alpha is None else turn(image.alpha),
+        _extras=extras,
         resolution=image.resolution[::-1] if transposed and image.resolution else image.resolution,
     )
-
-
-def split_exif(block: bytes | None) -> tuple[int, bytes | None]:
-    """Return the orientation in an EXIF block, and the block without it and without its thumbnail."""
-    if not block:
-        return 1, None
-    from PIL.Image import Exif
-
-    exif, orientation = Exif(), 1
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            exif.load(block)
-            orientation = int(exif.pop(ORIENTATION_TAG, 1))
-            return orientation, exif.tobytes() if exif else None
-        except Exception:  # Cameras write all manner of broken EXIF beside sound pixels.
-            return orientation, None

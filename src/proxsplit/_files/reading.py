@@ -2,8 +2,9 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .errors import Refusal, StrPath, reading
 from .image import Image
 from .limits import check_memory, check_size
-from .source import Source
+from .source import Source, choose, stacked
 from .table import FORMATS, Format, stored_format
 
 
@@ -25,9 +26,11 @@ class Header:
     shape: tuple[int, ...]
     dtype: np.dtype
     axes: str
+    series: tuple[int, ...]  # the numbers of those that make up the image
+    companions: tuple[str, ...]
 
 
-def read_image(path: StrPath) -> Image:
+def read_image(path: StrPath, *, series: int | str | None = None) -> Image:
     """Read a PNG, TIFF, JPEG or .npy file.
 
     The format is told from the content. The pixels keep the type and scale of the file, but are turned
@@ -38,6 +41,9 @@ def read_image(path: StrPath) -> Image:
     ----------
     path : str or path-like
         The file.
+    series : int or str, optional
+        One of several images in the file: its number from 0, or its name. By default they are all read, along
+        a first axis ``P``, which needs them to have one size.
 
     Returns
     -------
@@ -46,10 +52,12 @@ def read_image(path: StrPath) -> Image:
 
     Raises
     ------
+    ImportError
+        If the format needs an extra that is not installed. The message names it.
     OSError
         If the file cannot be opened.
     ValueError
-        If it is truncated, corrupt or not an image, if its pages differ in size, or if its header states
+        If it is truncated, corrupt or not an image, if its images differ in size, or if its header states
         more than 2**36 samples or more than the available memory can hold.
 
     Examples
@@ -61,17 +69,36 @@ def read_image(path: StrPath) -> Image:
     >>> image, image.channel_axis
     (<Image YXS 4×6×3, 16-bit uint16>, -1)
     """
-    with _opened(path, decoding=True) as (_, source):
+    with _opened(path, series, limited=True) as (_, source, _):
+        check_memory(math.prod(source.shape) * source.dtype.itemsize * source.copies)
+        source.check()
         image = source.arrange(source.decode())
         alpha = None if image.alpha is None else np.ascontiguousarray(image.alpha)
-        return replace(image, pixels=np.ascontiguousarray(image.pixels), alpha=alpha)
+        # A file may claim fewer significant bits than it uses, as after binning.
+        understated = image._origin.get("headroom") and int(image.pixels.max()) >> image.bit_depth
+        depth = 0 if understated else image.bit_depth
+        return replace(image, pixels=np.ascontiguousarray(image.pixels), alpha=alpha, bit_depth=depth)
 
 
-def read_header(path: StrPath, *, limited: bool = True) -> Header:
+def read_header(path: StrPath, *, series: int | str | None = None, limited: bool = True) -> Header:
     """Describe an image without decoding it. The size limit applies if `limited`, and memory does not."""
-    with _opened(path, decoding=False, limited=limited) as (format, source):
-        blank = source.arrange(np.broadcast_to(np.zeros((), source.dtype), source.shape))
-        return Header(format, blank, source.sliceable, blank.pixels.shape, blank.pixels.dtype, blank.axes)
+    with _opened(path, series, limited=limited) as (format, source, numbers):
+        source.check()
+        blank = source.describe()
+        shape, dtype = blank.pixels.shape, blank.pixels.dtype
+        return Header(format, blank, source.sliceable, shape, dtype, blank.axes, numbers, source.companions)
+
+
+def companions(path: StrPath) -> tuple[str, ...]:
+    """Return the other files that an image is spread over; none if it cannot be read."""
+    unreadable = suppress(OSError, ValueError, ImportError)
+    with (
+        unreadable,
+        warnings.catch_warnings(action="ignore"),
+        _opened(path, 0, limited=False) as (_, source, _),
+    ):
+        return source.companions
+    return ()
 
 
 def detect_format(path: StrPath) -> str | None:
@@ -83,17 +110,17 @@ def detect_format(path: StrPath) -> str | None:
 
 
 @contextmanager
-def _opened(path: StrPath, *, decoding: bool, limited: bool = True) -> Iterator[tuple[Format, Source]]:
-    def admit(shape: tuple[int, ...], dtype: np.dtype, copies: int) -> None:
-        if limited:
-            check_size(shape[:-1] if shape[-1] == 1 else shape)
-        if decoding:
-            check_memory(math.prod(shape) * dtype.itemsize * copies)
-
+def _opened(
+    path: StrPath, series: int | str | None, *, limited: bool
+) -> Iterator[tuple[Format, Source, tuple[int, ...]]]:
     with reading(os.fspath(path)):
         format = stored_format(path) if detect_format(path) else None
         if format is None:
             names = ", ".join(row.name for row in FORMATS)
             raise Refusal(f"it is not a {names} file, or is corrupt; convert it to one of these")
-        with format.module.open_source(path, admit) as source:
-            yield format, source
+        with format.module.open_sources(path) as sources:
+            numbers = tuple(choose(sources, series))
+            source = stacked([sources[number] for number in numbers], os.fspath(path))
+            if limited:
+                check_size(source.shape[:-1] if source.shape[-1] == 1 else source.shape)
+            yield format, source, numbers

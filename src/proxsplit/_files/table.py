@@ -1,9 +1,9 @@
 """The table of formats. The module of a format, in `formats/`, defines what its row calls for:
 
-``open_source(path, admit)``   always: a context that yields a `Source`
-``open_array(path)``           if a source is `sliceable`: a context that yields its pixels, unread
-``write(file, image, ...)``    with `suffixes`: returns the names of the metadata that it kept
-``tile_writer``, ``TileStore`` with `tiles`, for a file and for a folder
+``open_sources(path)``          always: a context that yields a `Source` for each image in the file
+``open_array(path, series)``    if a source is `sliceable`: a context that yields its pixels, unread
+``write(file, image, ...)``     with `suffixes`: returns the names of the metadata that it kept
+``tile_writer``, ``TileStore``  with `tiles`, for a file and for a folder
 """
 
 import importlib
@@ -21,6 +21,7 @@ class Format(NamedTuple):
     markers: tuple[str, ...] = ()  # or a folder holds one of these.
     picture: tuple[int, int] | None = None  # If it holds only one unsigned picture: most bits, longest side.
     alpha: bool = False
+    lacks: tuple[str, ...] = ()  # types of sample, which become floats
     tiles: bool = False  # Whether it can be written tile by tile.
 
     @property
@@ -40,6 +41,10 @@ FORMATS = (
 def named_format(path: StrPath) -> Format | None:
     """Return the format that a name asks to be written in, if any."""
     return next((row for row in FORMATS if Path(path).suffix.lower() in row.suffixes), None)
+
+
+def asks_for_ome(path: StrPath) -> bool:
+    return Path(Path(path).stem).suffix.lower() == ".ome"
 
 
 def stored_format(path: StrPath) -> Format | None:

@@ -1,6 +1,5 @@
 """Writing an image, keeping what the format can hold and saying what it cannot."""
 
-import math
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -9,19 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .atomic import CheckedFile, atomic_write, check_writable
-from .depth import Encoding, own_encoding, unsigned_encoding
+from .conversion import check_fit, choose_encoding, convert
 from .errors import Refusal, StrPath
-from .image import Image
-from .table import FORMATS, Format, named_format
-from .units import standard
-
-_METADATA = {
-    "alpha": "alpha",
-    "icc_profile": "the ICC profile",
-    "resolution": "the resolution",
-    "spacing": "the Z spacing",
-    "frame_interval": "the frame interval",
-}
+from .image import Image, blank, count
+from .losses import losses
+from .table import FORMATS, Format, asks_for_ome, named_format
 
 
 def write_image(
@@ -84,15 +75,15 @@ def write_image(
     try:
         format = _format(path)
         given, model = _describe(image, like, axes, format)
-        _check_fit(format, given)
-        encoding = _encoding(format, model, given, dtype)
+        check_fit(format, given)
+        encoding = choose_encoding(format, model, given.pixels, dtype, ome=asks_for_ome(path))
         with atomic_write(path, overwrite=overwrite) as temporary, CheckedFile(temporary) as file:
-            stored, clipped = _encode(format, given, model, encoding)
-            kept = format.module.write(file, stored, quality=int(quality))
+            stored, clipped = convert(format, given, model, encoding)
+            kept = format.module.write(file, stored, quality=int(quality), ome=asks_for_ome(path))
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     bare = like is None and not isinstance(image, Image)
-    if lost := losses(given, model, encoding, clipped, kept, expected=dtype is not None or bare):
+    if lost := losses(stored, model, encoding, clipped, kept, expected=dtype is not None or bare):
         warnings.warn(f"{path}: {lost}", stacklevel=2)
 
 
@@ -103,8 +94,8 @@ def check_output(
     try:
         format = _format(path)
         if like is not None:
-            _check_fit(format, like)
-            _encoding(format, like, like, dtype)
+            check_fit(format, like)
+            choose_encoding(format, like, blank((1,), like.pixels.dtype), dtype, ome=False)
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     check_writable(path, overwrite=overwrite)
@@ -123,7 +114,9 @@ def _describe(image: Any, like: Image | None, axes: str | None, format: Format) 
         if not isinstance(like, Image):
             raise TypeError(f"like must be an Image, as read_image returns, not {type(like).__name__}")
         pixels = np.asarray(image.pixels if isinstance(image, Image) else image)
-        if axes is None and (pixels.ndim != like.pixels.ndim or _colours(like) not in (1, pixels.shape[-1])):
+        if axes is None and (
+            pixels.ndim != like.pixels.ndim or count(like, "S") not in (1, pixels.shape[-1])
+        ):
             raise Refusal(
                 f"pixels of shape {pixels.shape} are not like {like!r}; pass axes= to describe them"
             )
@@ -132,120 +125,6 @@ def _describe(image: Any, like: Image | None, axes: str | None, format: Format) 
         given = replace(image, axes=axes or image.axes)
     else:
         given = Image(image, axes=axes or "")
-        if (format.alpha or format.picture) and _colours(given) == 4:
+        if (format.alpha or format.picture) and count(given, "S") == 4:
             given = Image(given.pixels[..., :3], axes=given.axes, alpha=given.pixels[..., 3])
     return given, given
-
-
-def _colours(image: Image) -> int:
-    return image.pixels.shape[-1] if "S" in image.axes else 1
-
-
-def _picture_shape(image: Image) -> tuple[int, ...]:
-    """Return the shape of one grey or colour picture of the image."""
-    y = image.axes.index("Y")
-    return image.pixels.shape[y : y + 2 + (_colours(image) > 1)]
-
-
-def _check_fit(format: Format, image: Image) -> None:
-    if not format.picture:
-        return
-    shape, longest = _picture_shape(image), format.picture[1]
-    if math.prod(shape) != image.pixels.size or _colours(image) not in (1, 3):
-        raise Refusal(
-            f"{format.name} holds one grey or RGB picture, not a stack of shape {image.pixels.shape} "
-            f"with axes {image.axes}; write .tif or .npy"
-        )
-    if max(shape) > longest:
-        raise Refusal(
-            f"{format.name} holds at most {longest:,} pixels a side, not {max(shape):,}; write .tif"
-        )
-
-
-def _encoding(format: Format, model: Image, given: Image, dtype: DTypeLike | None) -> Encoding:
-    if dtype is not None:
-        wanted = np.dtype(np.dtype(dtype).name)
-        allowed = ("uint8", "uint16", "float32", "float64")[
-            : format.picture[0] // 8 if format.picture else None
-        ]
-        if wanted.name not in allowed:
-            raise Refusal(f"dtype must be {' or '.join(allowed)} for {format.name}, not {wanted}")
-        bits = 8 * wanted.itemsize
-        return Encoding(wanted, bits) if wanted.kind == "f" else unsigned_encoding(model, bits, exactly=True)
-    if format.picture:
-        return unsigned_encoding(model, format.picture[0], exactly=False)
-    if model.pixels.dtype == bool and (format.name, given.pixels.dtype) != ("NPY", bool):
-        return unsigned_encoding(model, 8, exactly=True)
-    return own_encoding(model)
-
-
-def encoding_for_parts(format: Format, model: Image, dtype: DTypeLike | None) -> Encoding:
-    """Return the encoding of an image that is written in parts, so that its range is not known beforehand."""
-    has_range = model.pixels.dtype.kind in "bu" and model.bit_depth <= 16
-    if dtype is not None and np.dtype(dtype).kind != "f" and not has_range:
-        raise ValueError(
-            f"tiles of {model.pixels.dtype} have no range to map on {dtype}; pass dtype='float32'"
-        )
-    return _encoding(format, model, model, dtype)
-
-
-def _opaque(alpha: np.ndarray, model: Image) -> float:
-    return 1 if alpha.dtype.kind == "f" else own_encoding(model).white
-
-
-def encode_alpha(
-    format: Format, alpha: np.ndarray | None, model: Image, encoding: Encoding
-) -> np.ndarray | None:
-    if alpha is None or not format.alpha:
-        return None
-    if encoding.dtype.kind == "f":
-        return (alpha / _opaque(alpha, model)).astype(encoding.dtype)
-    if alpha.dtype == encoding.dtype and not format.picture and encoding.keeps_scale:
-        return alpha
-    # PNG's opaque is the top of the type, even where the pixels use 12 bits of it.
-    return Encoding(encoding.dtype, 8 * encoding.dtype.itemsize, 0, _opaque(alpha, model)).encode(alpha)[0]
-
-
-def _encode(format: Format, given: Image, model: Image, encoding: Encoding) -> tuple[Image, int]:
-    pixels, alpha = given.pixels, given.alpha
-    if alpha is not None and given.premultiplied and format.picture and format.alpha:
-        opacity = np.where(alpha > 0, alpha / np.float32(_opaque(alpha, model)), 1)
-        pixels = pixels / (opacity[..., None] if "S" in given.axes else opacity)
-    alpha = encode_alpha(format, alpha, model, encoding)
-    pixels, clipped = encoding.encode(pixels)
-    axes = given.axes
-    if format.picture:
-        pixels = pixels.reshape(_picture_shape(given))
-        alpha, axes = None if alpha is None else alpha.reshape(pixels.shape[:2]), "YXS"[: pixels.ndim]
-    unit = standard(given.unit)
-    return replace(given, pixels=pixels, alpha=alpha, axes=axes, bit_depth=encoding.bits, unit=unit), clipped
-
-
-def losses(
-    given: Image, model: Image, encoding: Encoding, clipped: int, kept: set[str], *, expected: bool
-) -> str:
-    """Describe all that was clipped, rescaled or dropped."""
-    return "; ".join(_changes(model, encoding, clipped, expected=expected) + _dropped(given, kept))
-
-
-def _changes(model: Image, encoding: Encoding, clipped: int, *, expected: bool) -> list[str]:
-    """Describe what became of the values. Rounding floats in a customary range may be `expected`."""
-    changes = []
-    floats = model.pixels.dtype.kind == "f"
-    span = f"{encoding.black:g} to {encoding.white:g}"
-    if encoding.dtype.kind != "f":
-        customary = encoding.keeps_scale or (encoding.black, encoding.white) in ((0, 1), (0, 255))
-        if not customary or (floats and not expected):
-            how = "rounded" if encoding.keeps_scale else "rescaled"
-            changes.append(f"the range {span} of {model.pixels.dtype} was {how} to {encoding.bits} bits")
-    if clipped:
-        changes.append(f"{clipped:,} sample{'s were' if clipped > 1 else ' was'} clipped to the range {span}")
-    return changes
-
-
-def _dropped(image: Image, kept: set[str]) -> list[str]:
-    present = {key: words for key, words in _METADATA.items() if getattr(image, key) is not None}
-    dropped = [
-        words for key, words in (present | {key: key for key in image._extras}).items() if key not in kept
-    ]
-    return [f"dropped {', '.join(dropped)}"] if dropped else []

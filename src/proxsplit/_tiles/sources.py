@@ -24,13 +24,22 @@ class FileArray:
     format: Format
     shape: Shape
     dtype: np.dtype
+    series: tuple[int, ...] = (0,)  # Several lie along the first axis.
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
 
     def __getitem__(self, index: Any) -> Array:
-        with reading(self.path), self.format.module.open_array(self.path) as array:
+        if len(self.series) == 1:
+            return self._read(self.series[0], index)
+        first, *rest = index
+        if isinstance(first, slice):
+            return np.stack([self._read(number, tuple(rest)) for number in self.series[first]])
+        return self._read(self.series[first], tuple(rest))
+
+    def _read(self, series: int, index: Any) -> Array:
+        with reading(self.path), self.format.module.open_array(self.path, series) as array:
             return np.array(array[index], self.dtype)
 
 
@@ -41,13 +50,14 @@ class Input:
 
 
 @contextmanager
-def open_input(path: str, scratch: str) -> Iterator[Input]:
+def open_input(path: str, scratch: str, series: int | str | None = None) -> Iterator[Input]:
     """Open an image. One that cannot be read in parts, such as a PNG, is decoded into `scratch`."""
-    header = files.read_header(path, limited=False)
+    header = files.read_header(path, series=series, limited=False)
     if header.sliceable:
-        yield Input(FileArray(os.path.abspath(path), header.format, header.shape, header.dtype), header.blank)
+        pixels = FileArray(os.path.abspath(path), header.format, header.shape, header.dtype, header.series)
+        yield Input(pixels, header.blank)
         return
-    image = files.read_image(path)
+    image = files.read_image(path, series=series)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=scratch) as folder:
         files.write_image(copy := os.path.join(folder, "pixels.npy"), image.pixels, axes=image.axes)
         yield Input(FileArray(copy, files.read_header(copy).format, header.shape, header.dtype), image)

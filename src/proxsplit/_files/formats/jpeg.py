@@ -13,29 +13,36 @@ import numpy as np
 from PIL.Image import fromarray
 from PIL.JpegImagePlugin import JpegImageFile
 
+from .. import provenance
 from ..colour import cmyk_to_rgb
 from ..errors import Refusal, StrPath, damaged
-from ..image import CMYK, EXIF, Image
-from ..orientation import split_exif, upright
-from ..source import Admit, Source
+from ..exif import current_tags, split_exif, to_block
+from ..extras import CMYK, EXIF, PHOTOSHOP, TEXT, XMP, as_text
+from ..image import Image
+from ..orientation import upright
+from ..source import Source
 from ..units import pixels_per
 
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd9-\xfe]")  # Stuffed zeros and restarts belong to a scan.
 _END_OF_IMAGE = 0xD9
 _ARITHMETIC_FRAMES = {0xC9, 0xCA, 0xCB}
-_MAX_SEGMENT = 65533
+_MAX_SEGMENT = 65533  # bytes
+_COMMENT, _APP1, _APP13 = b"\xff\xfe", b"\xff\xe1", b"\xff\xed"
+_XMP_NAME = b"http://ns.adobe.com/xap/1.0/\0"
+_HISTORY_NAME = f"{provenance.KEY} ".encode()
+# The segments that Pillow reads into other fields, or that tell how the old pixels were coded.
+_UNDERSTOOD = (b"JFIF", b"JFXX", b"Exif", b"ICC_PROFILE", b"Adobe", b"Ducky")
 
 
 @contextmanager
-def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
+def open_sources(path: StrPath) -> Iterator[list[Source]]:
     with open(path, "rb") as file:
         header = _open(file)
     grey, inks = header.mode == "L", header.mode == "CMYK"
     shape = (header.height, header.width) if grey else (header.height, header.width, 3)
-    dtype = np.dtype(np.uint8)
-    admit(shape, dtype, 8 if inks else 4)
     profile = header.info.get("icc_profile") or None
     orientation, exif = split_exif(header.info.get("exif"))
+    extras, history = _segments(header.applist)
     x, y = map(float, header.info.get("dpi", (0, 0)))
     calibrated = x > 0 and y > 0
 
@@ -50,11 +57,30 @@ def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
             icc_profile=None if inks else profile,
             resolution=(x, y) if calibrated else None,
             unit="inch" if calibrated else None,
-            _extras={name: value for name, value in {EXIF: exif, CMYK: inks}.items() if value},
+            _extras=exif | extras | ({CMYK: True} if inks else {}),
+            _origin=history,
         )
         return upright(image, orientation)
 
-    yield Source(shape, dtype, decode, arrange)
+    yield [Source(shape, np.dtype(np.uint8), decode, arrange, copies=8 if inks else 4)]
+
+
+def _segments(segments: list[tuple[str, bytes]]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the extras in the comments and application segments, and our own record."""
+    extras: dict[str, Any] = {}
+    comments, history = [], {}
+    for name, body in segments:
+        if body.startswith(_HISTORY_NAME) and (record := provenance.from_text(body[len(_HISTORY_NAME) :])):
+            history = record
+        elif name == "COM":
+            comments.append(as_text(body.rstrip(b"\0")))
+        elif body.startswith(_XMP_NAME):
+            extras[XMP] = body.removeprefix(_XMP_NAME)
+        elif name == "APP13":
+            extras.setdefault(PHOTOSHOP, []).append(body)
+        elif not body.startswith(_UNDERSTOOD):
+            extras[f"JPEG's {name} segment"] = True
+    return extras | ({TEXT: {"Comment": "\n".join(comments)}} if comments else {}), history
 
 
 def _open(file: BinaryIO) -> Any:
@@ -98,15 +124,27 @@ def _walk(data: bytes) -> tuple[int, set[int]]:
     raise damaged("it ends before its closing marker")
 
 
-def write(file: BinaryIO, image: Image, quality: int) -> set[str]:
+def write(file: BinaryIO, image: Image, quality: int, **_: Any) -> set[str]:
     """Write one 8-bit picture, and return the names of the metadata that was kept."""
     kept = {"icc_profile"}
     options: dict[str, Any] = {"quality": quality, "subsampling": "4:4:4", "icc_profile": image.icc_profile}
     if density := pixels_per("inch", image, limit=2**16 - 1):
         options["dpi"] = density
         kept.add("resolution")
-    if 0 < len(image._extras.get(EXIF, b"")) <= _MAX_SEGMENT:
-        options["exif"] = image._extras[EXIF]
-        kept.add(EXIF)
+    extras, segments = image._extras, {}
+    if EXIF in extras:
+        segments[EXIF] = [(_APP1, to_block(current_tags(image)))]
+    if XMP in extras:
+        segments[XMP] = [(_APP1, _XMP_NAME + extras[XMP])]
+    segments[PHOTOSHOP] = [(_APP13, body) for body in extras.get(PHOTOSHOP, ())]
+    if history := provenance.to_text(image):
+        segments[provenance.KEY] = [(_COMMENT, _HISTORY_NAME + history.encode())]
+    lines = [text if key == "Comment" else f"{key}: {text}" for key, text in extras.get(TEXT, {}).items()]
+    segments[TEXT] = [(_COMMENT, "\n".join(lines).encode(errors="replace"))] if lines else []
+    options["extra"] = b""
+    for name, parts in segments.items():
+        if all(len(body) <= _MAX_SEGMENT for _, body in parts):
+            options["extra"] += b"".join(mark + (len(body) + 2).to_bytes(2) + body for mark, body in parts)
+            kept.add(name)
     fromarray(image.pixels).save(file, "JPEG", **options)
     return kept

@@ -11,11 +11,11 @@ from numpy.lib import format as npy_format
 
 from ..errors import Refusal, StrPath, damaged
 from ..image import Image, check_samples
-from ..source import Admit, Source
+from ..source import Source
 
 
 @contextmanager
-def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
+def open_sources(path: StrPath) -> Iterator[list[Source]]:
     with open(path, "rb") as file:
         if npy_format.read_magic(file) == (1, 0):
             shape, fortran_order, stored = npy_format.read_array_header_1_0(file)
@@ -25,20 +25,22 @@ def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
             check_samples(shape, stored)
         except (TypeError, ValueError) as error:
             raise Refusal(error) from None
-        admit(shape, stored, 2 if fortran_order else 1)
-        if file.tell() + math.prod(shape) * stored.itemsize > os.path.getsize(path):
-            raise damaged("it ends before its last pixel")
+        end = file.tell() + math.prod(shape) * stored.itemsize
     dtype = stored.newbyteorder("=")
+
+    def check() -> None:
+        if end > os.path.getsize(path):
+            raise damaged("it ends before its last pixel")
 
     def decode() -> np.ndarray:
         array = np.load(path, allow_pickle=False)
         return array if stored.isnative else array.byteswap(inplace=True).view(dtype)
 
-    yield Source(shape, dtype, decode, Image, sliceable=True)
+    yield [Source(shape, dtype, decode, Image, 2 if fortran_order else 1, check, sliceable=True)]
 
 
 @contextmanager
-def open_array(path: StrPath) -> Iterator[np.ndarray]:
+def open_array(path: StrPath, series: int) -> Iterator[np.ndarray]:
     yield np.load(path, mmap_mode="r")
 
 

@@ -34,10 +34,14 @@ class Stack:
         return samples
 
 
-def find_stack(tiff: Any) -> Stack:
-    """Return the full-resolution image, leaving out thumbnails and the lower levels of a pyramid."""
+def find_stacks(tiff: Any) -> list[Stack]:
+    """Return the full-resolution images, leaving out thumbnails and the lower levels of a pyramid."""
     _check_chain(tiff)
     parts = _parts(tiff)
+    return [_stack([part]) for part in parts] if tiff.series[0].kind == "ome" else [_stack(parts)]
+
+
+def _stack(parts: list[Any]) -> Stack:
     first = parts[0]
     page = first.keyframe
     for other in parts[1:]:
@@ -50,8 +54,8 @@ def find_stack(tiff: Any) -> Stack:
         raise damaged("its first page describes no pixels")
 
     outer = len(first.shape) - len(page.shape)
-    if first.shape[outer:] == page.shape:
-        shape, axes = first.shape[:outer], re.sub("[^ZTC]", "Q", first.axes[:outer])
+    if first.shape[outer:] == page.shape:  # tifffile has R and M for the fields of a mosaic.
+        shape, axes = first.shape[:outer], re.sub("[^ZTCP]", "Q", re.sub("[RM]", "P", first.axes[:outer]))
     else:
         count = math.prod(first.shape) // page.size
         shape, axes = ((count,), "Q") if count > 1 else ((), "")

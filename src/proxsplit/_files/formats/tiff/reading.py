@@ -1,8 +1,10 @@
 """From the samples of a TIFF file to intensities."""
 
 import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,13 @@ import tifffile
 
 from ... import colour
 from ...errors import Refusal, StrPath, held_log, require
-from ...image import CMYK, DISPLAY_TABLE, Image
+from ...extras import CMYK, DISPLAY_TABLE
+from ...image import Image
 from ...limits import check_memory
 from ...orientation import ORIENTATION_TAG, upright
-from ...source import Admit, Source
-from .metadata import read_metadata
-from .pages import Stack, check_complete, check_log, find_stack
+from ...source import Source
+from .metadata import Metadata
+from .pages import Stack, check_complete, check_log, find_stacks
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _INKS, _YCBCR = 0, 1, 2, 3, 5, 6
 _PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
@@ -23,31 +26,29 @@ _JPEG_COMPRESSIONS = {6, 7, 33007, 34892}
 
 
 @contextmanager
-def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
+def open_sources(path: StrPath) -> Iterator[list[Source]]:
     with held_log("tifffile") as log, open(path, "rb") as file, tifffile.TiffFile(file) as tiff:
-        reader = _Reader(tiff, find_stack(tiff), log)
-        admit(reader.shape, reader.dtype, reader.copies)
-        check_complete(reader.stack, log)
-        yield Source(reader.shape, reader.dtype, reader.decode, reader.arrange, reader.copies == 1)
+        stacks, metadata = find_stacks(tiff), Metadata(tiff, os.fspath(path))
+        yield [_Reader(tiff, stack, log, metadata, series).source() for series, stack in enumerate(stacks)]
 
 
 @contextmanager
-def open_array(path: StrPath) -> Iterator[Any]:
+def open_array(path: StrPath, series: int) -> Iterator[Any]:
     with open(path, "rb") as file, tifffile.TiffFile(file) as tiff:
-        series = tiff.series[0]
-        if series.dataoffset is not None:
-            yield np.memmap(path, tiff.byteorder + series.dtype.char, "r", series.dataoffset, series.shape)
+        found = tiff.series[series]
+        if found.dataoffset is not None and found.keyframe.parent is tiff:
+            yield np.memmap(path, tiff.byteorder + found.dtype.char, "r", found.dataoffset, found.shape)
             return
-        check_memory(math.prod(series.keyframe.chunks) * series.dtype.itemsize)
-        with series.aszarr(level=0) as store:
+        check_memory(math.prod(found.keyframe.chunks) * found.dtype.itemsize)
+        with found.aszarr(level=0) as store:
             yield require("zarr").open(store, mode="r")
 
 
 class _Reader:
     """Decodes to an array whose last axis holds the samples of a pixel, even if there is only one."""
 
-    def __init__(self, tiff: Any, stack: Stack, log: list[str]) -> None:
-        self.tiff, self.stack, self.log = tiff, stack, log
+    def __init__(self, tiff: Any, stack: Stack, log: list[str], metadata: Metadata, series: int) -> None:
+        self.stack, self.log, self.metadata, self.series = stack, log, metadata, series
         self.page = page = stack.page
         self.model = _colour_model(tiff, page)
         self.colours = 1 if self.model in (_MIN_IS_WHITE, _MIN_IS_BLACK) else 3
@@ -63,9 +64,15 @@ class _Reader:
             and page.samplesperpixel == self.colours
             and self.orientation == 1
             and stack.axes.endswith(("YX", "YXS")[self.colours > 1])
+            and stack.parts[0] is tiff.series[series]
             and [part.shape for part in stack.parts] == [stack.shape]
         )
         self.copies = 1 if as_stored else 8 if self.model == _INKS else 2
+
+    def source(self) -> Source:
+        check = partial(check_complete, self.stack, self.log)
+        options = (self.copies, check, self.copies == 1, self.metadata.companions)
+        return Source(self.shape, self.dtype, self.decode, self.arrange, *options)
 
     def decode(self) -> np.ndarray:
         samples = self.stack.read()
@@ -84,7 +91,9 @@ class _Reader:
         return samples
 
     def arrange(self, samples: np.ndarray) -> Image:
-        fields = read_metadata(self.tiff, self.page)
+        positions = math.prod(n for n, axis in zip(self.plane, self.axes, strict=True) if axis == "P")
+        fields = self.metadata.fields(self.page, self.series, positions)
+        significant = fields.pop("bit_depth", 0)
         if self.model == _INKS:
             fields["_extras"][CMYK] = True
         elif self.page.iccprofile:
@@ -93,6 +102,8 @@ class _Reader:
             fields["_extras"][DISPLAY_TABLE] = self.page.colormap
         if self.model != _PALETTE and self.bits >= 8:
             fields["bit_depth"] = self.bits
+            if self.model == _MIN_IS_BLACK and self.dtype.kind == "u" and 8 <= significant < self.bits:
+                fields.update(bit_depth=significant, _origin=fields["_origin"] | {"headroom": True})
 
         # An RGB page with a fourth sample and no word on it is RGBA by custom.
         extra = self.page.extrasamples or (

@@ -12,7 +12,9 @@ import tifffile
 
 from ...atomic import atomic_write
 from ...image import Image, Region
-from .writing import tiff_options
+from ...table import asks_for_ome
+from .tags import append_exif
+from .writing import plan_tiff
 
 _SIDE = 256  # of the file's own tiles, at most: what slide viewers fetch at a time
 
@@ -51,14 +53,16 @@ def tile_writer(
         if colours == 1
         else image
     )
-    options, kept = tiff_options(described, bigtiff=True)
-    options.pop("bitspersample", None)
+    plan = plan_tiff(described, ome=asks_for_ome(path), tiled=True)
+    stack = tuple(plane[axis] for axis in plan.order)
     samples = colours + (image.alpha is not None)
     with atomic_write(path, overwrite=overwrite) as temporary:
-        shape = (*plane, samples) if samples > 1 else plane
-        tifffile.imwrite(temporary, shape=shape, dtype=image.pixels.dtype, tile=(side, side), **options)
+        shape = (*stack, *plane[y:], samples) if samples > 1 else (*stack, *plane[y:])
+        tifffile.imwrite(temporary, shape=shape, dtype=image.pixels.dtype, tile=(side, side), **plan.options)
         with tifffile.TiffFile(temporary) as tiff:
             offsets = np.array([page.dataoffsets for page in tiff.pages])
-        offsets = offsets.reshape(*plane[:y], *(-(-n // side) for n in plane[y:]))
+        offsets = offsets.reshape(*stack, *(-(-n // side) for n in plane[y:]))
+        offsets = np.moveaxis(offsets, range(y), plan.order)
         with temporary.open("rb+") as file:
-            yield TileWriter(file, image, side, offsets), kept
+            append_exif(file, image)
+            yield TileWriter(file, image, side, offsets), plan.kept

@@ -3,29 +3,26 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import Refusal, StrPath, require
 from ...image import Image
-from ...source import Admit, Source
-from ...units import SECONDS
+from ...source import Source, described
+from ...units import SECONDS, standard
 
 _LENGTHS = {"nanometer": "nm", "micrometer": "µm", "millimeter": "mm", "centimeter": "cm", "meter": "m"}
 
 
 @contextmanager
-def open_source(path: StrPath, admit: Admit) -> Iterator[Source]:
+def open_sources(path: StrPath) -> Iterator[list[Source]]:
     array, blank = _open(path)
-    shape, dtype = blank.pixels.shape, blank.pixels.dtype
-    admit(shape, dtype, 1)
-    yield Source(shape, dtype, lambda: np.asarray(array, dtype), lambda p: replace(blank, pixels=p), True)
+    yield [described(blank, lambda: np.asarray(array, blank.pixels.dtype), sliceable=True)]
 
 
 @contextmanager
-def open_array(path: StrPath) -> Iterator[Any]:
+def open_array(path: StrPath, series: int) -> Iterator[Any]:
     yield _open(path)[0]
 
 
@@ -79,6 +76,6 @@ def _calibration(ome: dict[str, Any], axes: str) -> dict[str, Any]:
         fields.update(unit=_LENGTHS[unit["X"]], resolution=(1 / step["X"], 1 / step["Y"]))
         if unit.get("Z") == unit["X"]:
             fields["spacing"] = step["Z"]
-    if unit.get("T") in SECONDS:
-        fields["frame_interval"] = step["T"] * SECONDS[unit["T"]]
+    if standard(unit.get("T")) in SECONDS:
+        fields["frame_interval"] = step["T"] * SECONDS[standard(unit["T"]) or ""]
     return fields
