@@ -3,7 +3,22 @@
 Each sums to 1 and has its centre at index n // 2, as `scipy.ndimage.convolve` expects.
 """
 
+from ._psf.beads import from_beads
 from ._psf.measured import normalize, read
-from ._psf.models import airy, disk, gaussian, motion
+from ._psf.microscopes import confocal, widefield
+from ._psf.models import airy, disk, gaussian, moffat, motion
+from ._psf.resampling import resample
 
-__all__ = ["airy", "disk", "gaussian", "motion", "normalize", "read"]
+__all__ = [
+    "airy",
+    "confocal",
+    "disk",
+    "from_beads",
+    "gaussian",
+    "moffat",
+    "motion",
+    "normalize",
+    "read",
+    "resample",
+    "widefield",
+]

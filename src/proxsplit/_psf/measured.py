@@ -13,13 +13,14 @@ from .._files import read_image
 from .._files.errors import StrPath, reading
 from .._files.matrix import read_matrix
 from .._files.reading import detect_format
+from .background import above_background
 
 Background = float | Literal["auto"] | None
 
 
 def checked_psf(psf: ArrayLike) -> np.ndarray:
     """Return a new float64 array of sum 1, or say why `psf` cannot be a PSF."""
-    values = _real_array(psf)
+    values = real_array(psf)
     if not values.any():
         raise ValueError("the PSF is empty: all its values are zero")
     values /= abs(values).max()  # The sum of the values as given may overflow.
@@ -29,16 +30,16 @@ def checked_psf(psf: ArrayLike) -> np.ndarray:
     return values / total
 
 
-def _real_array(psf: ArrayLike) -> np.ndarray:
+def real_array(psf: ArrayLike, name: str = "the PSF") -> np.ndarray:
     values = np.asarray(psf)
     if values.dtype.kind not in "buif":
         hint = "; psf.read reads a file" if isinstance(psf, str | os.PathLike) else ""
-        raise TypeError(f"the PSF must be an array of real numbers, not of {values.dtype}{hint}")
+        raise TypeError(f"{name} must be an array of real numbers, not of {values.dtype}{hint}")
     if values.ndim == 0 or values.size == 0:
-        raise ValueError(f"the PSF is empty: its shape is {values.shape}; give an array of weights")
+        raise ValueError(f"{name} is empty: its shape is {values.shape}; give an array of weights")
     if not np.isfinite(values).all():
         where = np.argwhere(~np.isfinite(values))[0].tolist()
-        raise ValueError(f"the PSF must be finite, but holds {values[tuple(where)]} at {where}")
+        raise ValueError(f"{name} must be finite, but holds {values[tuple(where)]} at {where}")
     return values.astype(np.float64, order="C")
 
 
@@ -50,12 +51,13 @@ def normalize(psf: ArrayLike, *, background: Background = None, center: bool = F
     psf : array_like
         The measurement, such as the image of one bead.
     background : float or "auto", optional
-        A level to subtract; what falls below zero becomes zero. ``"auto"`` takes the median of the border,
-        and also clears the noise around the PSF, which over a wide crop can outweigh the PSF itself.
+        A level to subtract; what falls below zero becomes zero. ``"auto"`` reads it off the border,
+        or off the corners if light reaches the sides, and also clears the noise around the PSF, which over a
+        wide crop can outweigh the PSF itself. Faint skirts are kept.
     center : bool, default False
         Whether to put the pixel nearest the centroid in the middle, so that deblurring does not shift the
         image. The result is then the smallest array with odd sides that holds all the light. Nothing is
-        interpolated, since that would widen the PSF.
+        interpolated, since that would widen the PSF. One that wraps around from index 0 is unwrapped first.
 
     Returns
     -------
@@ -67,10 +69,10 @@ def normalize(psf: ArrayLike, *, background: Background = None, center: bool = F
     >>> ps.psf.normalize([[11, 12, 11, 10, 10, 10]], background=10, center=True)
     array([[0.25, 0.5 , 0.25]])
     """
-    values = _real_array(psf)
+    values = real_array(psf)
     if background is not None and values.any():
         if isinstance(background, str) and background == "auto":
-            values = _above_noise(values)
+            values = above_background(values)
         elif isinstance(background, Real) and not isinstance(background, bool) and math.isfinite(background):
             values = np.maximum(values - float(background), 0)
         else:
@@ -78,25 +80,22 @@ def normalize(psf: ArrayLike, *, background: Background = None, center: bool = F
         if not values.any():
             raise ValueError("the PSF is empty once its background is removed; give a lower one, or none")
     values = checked_psf(values)
-    return _centred(values) if center else values
+    if not center:
+        return values
+    return _centred(np.fft.fftshift(values) if is_wrapped(values) else values)
 
 
-def _above_noise(values: np.ndarray) -> np.ndarray:
-    """Subtract the level of the border, and keep the patches that rise clearly above its noise."""
-    from scipy import ndimage
+def is_wrapped(psf: np.ndarray) -> bool:
+    """Whether the PSF is centred at index 0, as for an FFT: it peaks there, and is far narrower unwrapped."""
 
-    # The light of a 3-D PSF leaves through the first and last slices, so only the sides count.
-    inner = tuple(slice(1, -1) if n > 2 else slice(None) for n in values.shape[-2:])
-    on_border = np.ones(values.shape, bool)
-    on_border[(..., *inner)] = False
-    if not on_border.any():
-        raise ValueError("the PSF is too small to show its background; give the level as a number")
-    excess = values - np.median(values[on_border])
-    # Quantiles suit counts of a few photons as well as Gaussian noise, where they are 1.6 and 3.1 sigma.
-    common, rare = np.quantile(excess[on_border], [0.95, 0.999])
-    patches, _ = ndimage.label(excess > common)
-    bright = np.unique(patches[excess >= min(2 * rare, excess.max())])
-    return np.where(np.isin(patches, bright[bright > 0]), excess, 0)
+    def variance(values: np.ndarray) -> float:
+        axes = set(range(values.ndim))
+        profiles = (abs(values).sum(axis=tuple(axes - {axis})) for axis in axes)
+        return sum(float(np.cov(np.arange(len(p)), aweights=p, ddof=0)) for p in profiles)
+
+    peak = np.unravel_index(psf.argmax(), psf.shape)
+    in_corner = all(min(i, n - 1 - i) <= n // 8 for i, n in zip(peak, psf.shape, strict=True))
+    return in_corner and max(psf.shape) > 4 and 2 * variance(np.fft.fftshift(psf)) < variance(psf)
 
 
 def _centred(psf: np.ndarray) -> np.ndarray:

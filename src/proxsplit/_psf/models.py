@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Sequence
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
-_MAX_SAMPLES = 2**25
+from .arguments import finite, open_grid, positive
+
 _FIRST_ZERO_OF_J1 = 3.8317059702075125
+_MOFFAT_LIGHT, _MOFFAT_REACH = 0.995, 10  # The default size holds this share, within this many widths.
 _STRANDS = 32  # The parallel lines that a streak of motion is made of.
 
 
@@ -35,12 +35,12 @@ def gaussian(sigma: float | Sequence[float], *, size: int | Sequence[int] | None
     ((9, 9), (17, 9, 9))
     """
     if np.ndim(sigma) == 0:
-        sigmas = [_positive("sigma", sigma)] * 2
+        sigmas = [positive("sigma", sigma)] * 2
     else:
-        sigmas = [_finite("sigma", value) for value in np.asarray(sigma).tolist()]
+        sigmas = [finite("sigma", value) for value in np.asarray(sigma).tolist()]
         if min(sigmas, default=0) < 0 or not any(sigmas):
             raise ValueError(f"sigma must be positive on some axis and negative on none, not {sigma!r}")
-    offsets = _offsets(size, [4 * s for s in sigmas])
+    offsets = open_grid(size, [4 * s for s in sigmas])
     # Under 0.01 every neighbour of the centre is 0 already.
     factors = [np.exp(-0.5 * (x / max(s, 0.01)) ** 2) for x, s in zip(offsets, sigmas, strict=True)]
     psf = functools.reduce(np.multiply, factors)
@@ -69,12 +69,12 @@ def motion(length: float, *, angle: float = 0) -> np.ndarray:
     >>> ps.psf.motion(4)
     array([[0.125, 0.25 , 0.25 , 0.25 , 0.125]])
     """
-    half = _positive("length", length) / 2
-    radians = math.radians(_finite("angle", angle) % 180)
+    half = positive("length", length) / 2
+    radians = math.radians(finite("angle", angle) % 180)
     down, right = round(-math.sin(radians), 14), round(math.cos(radians), 14)
     width = min(1.0, 2 * half)
     reach = [half * abs(a) + width / 2 * abs(b) - 0.5 for a, b in ((down, right), (right, down))]
-    y, x = _offsets(None, reach)
+    y, x = open_grid(None, reach)
     psf = np.zeros((y.size, x.size))
     for across in width * ((np.arange(_STRANDS) + 0.5) / _STRANDS - 0.5):
         # The stretch of this strand that lies both in a pixel's row and in its column.
@@ -114,8 +114,8 @@ def disk(radius: float) -> np.ndarray:
            [0.145, 0.318, 0.145],
            [0.025, 0.145, 0.025]])
     """
-    radius = max(_positive("radius", radius), 0.5)  # Any smaller disk lies in one pixel too.
-    y, x = _offsets(None, [radius - 0.5] * 2)
+    radius = max(positive("radius", radius), 0.5)  # Any smaller disk lies in one pixel too.
+    y, x = open_grid(None, [radius - 0.5] * 2)
     edges = np.clip((np.append(x, x.max() + 1) - 0.5) / radius, -1, 1)
     height, width = abs(edges[:, None]), abs(edges)
 
@@ -153,35 +153,45 @@ def airy(radius: float, *, size: int | Sequence[int] | None = None) -> np.ndarra
     """
     from scipy.special import j1
 
-    radius = _positive("radius", radius)
-    v = np.hypot(*_offsets(size, [4 * radius] * 2)) * (_FIRST_ZERO_OF_J1 / max(radius, 1e-9))
+    radius = positive("radius", radius)
+    v = np.hypot(*open_grid(size, [4 * radius] * 2)) * (_FIRST_ZERO_OF_J1 / max(radius, 1e-9))
     psf = np.divide(2 * j1(v), v, out=np.ones_like(v), where=v > 0) ** 2
     return psf / psf.sum()
 
 
-def _offsets(size: Any, reach: list[float]) -> tuple[np.ndarray, ...]:
-    """Return an open grid of distances from the centre: of the given size, or else out to `reach`."""
-    if size is None:
-        sides = [2 * math.ceil(min(r, _MAX_SAMPLES) - 1e-9) + 1 for r in reach]
-    else:
-        given = [size] * len(reach) if np.ndim(size) == 0 else list(size)
-        if len(given) != len(reach) or any(_positive("size", n) % 1 for n in given):
-            raise ValueError(f"size must be one whole number or {len(reach)} of them, not {size!r}")
-        sides = [int(n) for n in given]
-    if math.prod(sides) > _MAX_SAMPLES:
-        raise ValueError(f"the PSF would have more than {_MAX_SAMPLES:,} samples; give its extent in pixels")
-    return np.ix_(*(np.arange(n, dtype=float) - n // 2 for n in sides))
+def moffat(fwhm: float, *, beta: float = 3.0, size: int | Sequence[int] | None = None) -> np.ndarray:
+    """Return Moffat's profile (1 + r²/α²)^−β of a star under the atmosphere, sampled at the pixel centres.
 
+    Parameters
+    ----------
+    fwhm : float
+        The full width at half maximum in pixels: the seeing over the pixel scale.
+    beta : float, default 3
+        Above 1. The lower it is, the more light lies in the wings; a large one gives a Gaussian.
+    size : int or (int, int), optional
+        The length of the sides. By default the PSF holds 99.5% of the light, or reaches 10 `fwhm`.
 
-def _finite(name: str, value: Any) -> float:
-    if not isinstance(np.asarray(value).item() if np.ndim(value) == 0 else value, Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
-    if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, not {value}")
-    return float(value)
+    Returns
+    -------
+    ndarray
+        The 2-D PSF, of sum 1, with its centre at index n // 2.
 
+    References
+    ----------
+    Moffat, Astronomy and Astrophysics 3, 1969.
 
-def _positive(name: str, value: Any) -> float:
-    if _finite(name, value) <= 0:
-        raise ValueError(f"{name} must be positive, not {value}")
-    return float(value)
+    Examples
+    --------
+    >>> psf = ps.psf.moffat(4, size=9)
+    >>> float(round(psf[4, 6] / psf[4, 4], 6))
+    0.5
+    """
+    fwhm = max(positive("fwhm", fwhm), 1e-9)
+    if finite("beta", beta) <= 1:
+        raise ValueError(f"beta must be above 1, or the wings hold infinite light; it is {beta}")
+    alpha = fwhm / 2 / math.sqrt(math.expm1(math.log(2) / beta))
+    # The share of the light beyond r is (1 + r²/α²)^(1 − β).
+    enclosing = alpha * math.sqrt(math.expm1(min(math.log(1 - _MOFFAT_LIGHT) / (1 - beta), 100)))
+    radii = np.hypot(*open_grid(size, [min(enclosing, _MOFFAT_REACH * fwhm)] * 2))
+    psf = np.exp(-beta * np.log1p((radii / alpha) ** 2))
+    return psf / psf.sum()

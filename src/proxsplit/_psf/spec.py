@@ -7,13 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from .measured import Background, normalize, read
-from .models import airy, disk, gaussian, motion
+from .models import airy, disk, gaussian, moffat, motion
 
 _MODELS: dict[str, tuple[Callable[..., np.ndarray], str]] = {
     "gaussian": (gaussian, "gaussian:sigma=2"),
     "motion": (motion, "motion:length=15,angle=30"),
     "disk": (disk, "disk:radius=4"),
     "airy": (airy, "airy:radius=3"),
+    "moffat": (moffat, "moffat:fwhm=3.5,beta=3"),
 }
 
 
