@@ -49,10 +49,13 @@ typedef struct {
 } ps_filter;
 
 /* Finite differences of `channels` volumes. Component c is scale[c] times a difference of order
- * order[c][axis] along each axis. Their array has the axes (component, channel, volume). */
+ * order[c][axis] along each axis. Their array has the axes (component, channel, volume).
+ *
+ * A prior on them sums lengths, each over all components or one, and over all channels or one. With a
+ * `frame` that is not zero, a split counts only the differences inside that leading corner. */
 typedef struct {
-    int64_t channels, shape[3];
-    int components, periodic, order[6][3];
+    int64_t channels, shape[3], frame[3];
+    int components, periodic, joins_components, joins_channels, order[6][3];
     double scale[6];
 } ps_differences;
 
@@ -63,6 +66,32 @@ typedef struct {
     double relaxation, threshold, carry, penalty;
 } ps_split;
 
+/* The dual half of a primal-dual step: new_y is y + step K(2x - previous), with each vector projected on a
+ * ball, and K'new_y is added to `out`. The sums are |(new_y - y) / step - K(x - previous)|², |Kx|² and
+ * |new_y|². */
+typedef struct {
+    double step, radius;
+    const void *x, *previous, *y;
+    void *new_y, *out;
+} ps_dual_step;
+
+/* One level of a periodic wavelet transform of some planes: down them, across them, or both. `taps` holds
+ * the low-pass filter and then the high-pass one, of an even length. Band 2 v + h has passed filter v down
+ * and filter h across; the bands share their strides. A dilation of 0 means the decimated transform.
+ *
+ * Analysis across can go on to shrink each band. Decimated, it applies the soft threshold, and band 0 of
+ * plane p takes coarse[p] if that is given. Undecimated, a band that has an s is replaced by what that
+ * split sends. Undecimated synthesis `adds` to the image if asked. */
+typedef struct {
+    int64_t planes, rows, columns, plane_stride, row_stride, length, dilation;
+    int down, across, adds;
+    const void *taps;
+    void *image, *bands[4], *s[4];
+    double thresholds[4];
+    const double *coarse;
+    ps_split split;
+} ps_wavelet_level;
+
 /* Half spectra of real rows of a length, as interleaved complex numbers. `transfer` and the real
  * `inverse` repeat every `period` rows. */
 typedef struct {
@@ -71,7 +100,46 @@ typedef struct {
     const void *target, *transfer, *inverse;
 } ps_spectra;
 
+/* One axis of a grid that is transformed. Samples fill the first `inputs` places, and the first `outputs`
+ * are kept. A later place j starts as a copy of place extension[j], and is at last added to place
+ * folding[j]; -1, or no table, means zero and nowhere.
+ *
+ * A stage of radix p on blocks of p m has the twiddles exp(-2πi jq / pm), for j < m and then 0 < q < p. */
 typedef struct {
+    int64_t length, inputs, outputs;
+    const int64_t *extension, *folding;
+    const int64_t *radices;
+    const int64_t *position, *frequency; /* of each frequency after the last stage, and at each position */
+    const void *twiddles;
+    const void *turns; /* exp(-iπk / 2 length) for the cosine basis; NULL for Fourier's */
+} ps_axis;
+
+typedef enum {
+    PS_SCALE,    /* by a real symbol */
+    PS_MULTIPLY, /* by a complex one */
+    PS_MULTIPLY_CONJUGATE,
+    PS_STORE, /* the spectrum; there is no `out` */
+    PS_LOAD,  /* there is no `in` */
+    /* The solve of ADMM, x = inverse (in + K' penalty (z - u)), and then the update of a split z = Kx whose
+     * prox is that of threshold/2 |z - target|². The symbol is K's, and the spectrum of s is stored. */
+    PS_FIT,
+} ps_action;
+
+/* Transform real volumes, act on their spectra, and transform back. `out` may be `in`, and rows are at
+ * least a vector long. Symbols and spectra have the axes (block, row, plane, part, lane), for
+ * length / 2 / lanes + 1 blocks of the last axis; a real Fourier symbol has one part, and all else two.
+ * `work` holds the blocks of `batch` channels, with the planes in use and an odd number of rows. */
+typedef struct {
+    ps_axis axes[3];
+    int64_t channels, batch;
+    ps_action action;
+    ps_split split;
+    const void *in, *symbol, *inverse, *target;
+    void *out, *work, *stored;
+} ps_spectral_pass;
+
+typedef struct {
+    int lanes; /* in a vector */
     int (*all_finite)(const void *x, int64_t n);
     double (*dot)(const void *x, const void *y, int64_t n);
     /* |x - y|²; y may be NULL. */
@@ -90,17 +158,21 @@ typedef struct {
                  int backwards);
 
     int (*filter)(const ps_filter *f);
+    int (*spectral_pass)(const ps_spectral_pass *pass, double *sums);
+    /* out = the symbol for the pass's action, from factors laid out as by `rfftn` or `dctn`. */
+    void (*arrange_symbol)(const ps_spectral_pass *pass);
     int (*haar_shrink)(void *out, const void *x, int64_t rows, int64_t columns, const ps_haar *haar);
+    int (*wavelet_level)(const ps_wavelet_level *level, int adjoint, double *sums);
     int (*blur_pass)(const ps_blur_pass *pass, double *sums);
     int (*denoise_pass)(const ps_denoise_pass *pass, double *sums);
 
     int (*differences)(const ps_differences *d, const void *x, void *out);
     /* Adds to out. */
     int (*differences_adjoint)(const ps_differences *d, const void *y, void *out);
-    /* The prox shrinks the vector of all components and channels at a point. Adds to out. */
+    /* The prox shrinks each vector. Adds to out. */
     int (*split_differences)(const ps_differences *d, const ps_split *split, const void *x, void *s,
-                             void *out,
-                             double *sums);
+                             void *out, double *sums);
+    int (*dual_differences)(const ps_differences *d, const ps_dual_step *step, double *sums);
     /* The prox is that of threshold/2 |z - target|² where keep is set. Kx is replaced by what is sent. */
     void (*split_fit)(const ps_split *split, void *kx, void *s, const void *target, const uint8_t *keep,
                       int64_t n, double *sums);

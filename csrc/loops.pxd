@@ -45,12 +45,32 @@ cdef extern from "loops.h" nogil:
     ctypedef struct ps_differences:
         int64_t channels
         int64_t shape[3]
-        int components, periodic
+        int64_t frame[3]
+        int components, periodic, joins_components, joins_channels
         int order[6][3]
         double scale[6]
 
     ctypedef struct ps_split:
         double relaxation, threshold, carry, penalty
+
+    ctypedef struct ps_dual_step:
+        double step, radius
+        const void *x
+        const void *previous
+        const void *y
+        void *new_y
+        void *out
+
+    ctypedef struct ps_wavelet_level:
+        int64_t planes, rows, columns, plane_stride, row_stride, length, dilation
+        int down, across, adds
+        const void *taps
+        void *image
+        void *bands[4]
+        void *s[4]
+        double thresholds[4]
+        const double *coarse
+        ps_split split
 
     ctypedef struct ps_spectra:
         int64_t rows, period, length
@@ -60,7 +80,39 @@ cdef extern from "loops.h" nogil:
         const void *transfer
         const void *inverse
 
+    ctypedef struct ps_axis:
+        int64_t length, inputs, outputs
+        const int64_t *extension
+        const int64_t *folding
+        const int64_t *radices
+        const int64_t *position
+        const int64_t *frequency
+        const void *twiddles
+        const void *turns
+
+    ctypedef enum ps_action:
+        PS_SCALE
+        PS_MULTIPLY
+        PS_MULTIPLY_CONJUGATE
+        PS_STORE
+        PS_LOAD
+        PS_FIT
+
+    ctypedef struct ps_spectral_pass:
+        ps_axis axes[3]
+        int64_t channels, batch
+        ps_action action
+        ps_split split
+        const void *input "in"
+        const void *symbol
+        const void *inverse
+        const void *target
+        void *out
+        void *work
+        void *stored
+
     ctypedef struct ps_loops:
+        int lanes
         int (*all_finite)(const void *, int64_t) noexcept nogil
         double (*dot)(const void *, const void *, int64_t) noexcept nogil
         double (*squared_distance)(const void *, const void *, int64_t) noexcept nogil
@@ -71,13 +123,17 @@ cdef extern from "loops.h" nogil:
         int (*sweep)(
             const void *, int64_t, int64_t, const void *, const void *, void *, void *, int) noexcept nogil
         int (*filter)(const ps_filter *) noexcept nogil
+        int (*spectral_pass)(const ps_spectral_pass *, double *) noexcept nogil
+        void (*arrange_symbol)(const ps_spectral_pass *) noexcept nogil
         int (*haar_shrink)(void *, const void *, int64_t, int64_t, const ps_haar *) noexcept nogil
+        int (*wavelet_level)(const ps_wavelet_level *, int, double *) noexcept nogil
         int (*blur_pass)(const ps_blur_pass *, double *) noexcept nogil
         int (*denoise_pass)(const ps_denoise_pass *, double *) noexcept nogil
         int (*differences)(const ps_differences *, const void *, void *) noexcept nogil
         int (*differences_adjoint)(const ps_differences *, const void *, void *) noexcept nogil
         int (*split_differences)(
             const ps_differences *, const ps_split *, const void *, void *, void *, double *) noexcept nogil
+        int (*dual_differences)(const ps_differences *, const ps_dual_step *, double *) noexcept nogil
         void (*split_fit)(
             const ps_split *, void *, void *, const void *, const uint8_t *, int64_t, double *) noexcept nogil
         int (*split_spectrum)(const ps_split *, const ps_spectra *, double *) noexcept nogil

@@ -5,10 +5,10 @@ loop_args = cc.get_supported_arguments(
   '-fopenmp-simd', '-fno-math-errno', '-fno-trapping-math', '-ffp-contract=fast',
 )
 
-levels = {'baseline': []}
+levels = {'baseline': ['-DVECTOR_BYTES=16']}
 dispatch_args = []
 if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-mfma')
-  levels += {'avx2': ['-mavx2', '-mfma']}
+  levels += {'avx2': ['-DVECTOR_BYTES=32', '-mavx2', '-mfma']}
   dispatch_args += '-DPS_HAVE_AVX2'
 endif
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t
 
-from loops cimport ps_differences, ps_spectra, ps_split
+from loops cimport ps_differences, ps_dual_step, ps_spectra, ps_split
 
 
 cdef class Stencils:
@@ -15,7 +15,7 @@ cdef class Stencils:
         cdef int c, axis
         require(channels > 0 and len(shape) == 3 and min(shape) > 0 and 0 < len(components) <= 6)
         self.layout.channels, self.layout.components = channels, len(components)
-        self.layout.periodic = periodic
+        self.layout.periodic, self.layout.joins_components, self.layout.joins_channels = periodic, 1, 1
         for c, (orders, scale) in enumerate(components):
             require(min(orders) >= 0 and 1 <= sum(orders) <= 2)
             self.layout.scale[c] = scale
@@ -23,6 +23,16 @@ cdef class Stencils:
                 self.layout.order[c][axis], self.layout.shape[axis] = orders[axis], shape[axis]
         self.size = channels * shape[0] * shape[1] * shape[2]
         self.stacked_size = self.size * len(components)
+
+    def grouped(self, bint components, bint channels, tuple frame=None):
+        """The same, for a prior whose lengths join these, and which may count only a leading corner."""
+        cdef Stencils K = Stencils.__new__(Stencils)
+        K.layout, K.size, K.stacked_size = self.layout, self.size, self.stacked_size
+        K.layout.joins_components, K.layout.joins_channels = components, channels
+        for axis in range(0 if frame is None else 3):
+            require(0 < frame[axis] <= K.layout.shape[axis])
+            K.layout.frame[axis] = frame[axis]
+        return K
 
 
 def differences(Stencils K not None, out not None, x not None):
@@ -47,15 +57,34 @@ cdef ps_split split_parameters(tuple update) except *:
     return split
 
 
-def split_differences(Stencils K not None, real[::1] out not None, real[::1] s not None,
-                      const real[::1] x not None, tuple update not None):
+def split_differences(Stencils K not None, out not None, s not None, x not None, tuple update not None):
     cdef ps_split split = split_parameters(update)
-    cdef const real *p = start(x, K.size)
+    cdef Py_ssize_t itemsize = x.itemsize
+    cdef void *point = address(x, K.size, itemsize)
+    cdef void *state = address(s, K.stacked_size, itemsize, True)
+    cdef void *total = address(out, K.size, itemsize, True)
     cdef double sums[PS_SUMS]
-    require(out.shape[0] == K.size and s.shape[0] == K.stacked_size)
     with nogil:
-        allocated(loops(p).split_differences(&K.layout, &split, p, &s[0], &out[0], sums))
+        allocated(ps_loops_for(itemsize).split_differences(&K.layout, &split, point, state, total, sums))
     return sums[0], sums[1], sums[2], sums[3]
+
+
+def dual_differences(Stencils K not None, double scale, out not None, new_y not None, y not None, x not None,
+                     previous not None, double step, double radius):
+    """`ps_dual_step` for the operator scale K. Returns its three sums."""
+    cdef Py_ssize_t itemsize = x.itemsize
+    cdef ps_differences scaled = K.layout
+    cdef ps_dual_step job = ps_dual_step(
+        step, radius, address(x, K.size, itemsize), address(previous, K.size, itemsize),
+        address(y, K.stacked_size, itemsize), address(new_y, K.stacked_size, itemsize, True),
+        address(out, K.size, itemsize, True))
+    cdef double sums[PS_SUMS]
+    require(not scaled.frame[2])
+    for c in range(scaled.components):
+        scaled.scale[c] *= scale
+    with nogil:
+        allocated(ps_loops_for(itemsize).dual_differences(&scaled, &job, sums))
+    return sums[0], sums[1], sums[2]
 
 
 def split_fit(real[::1] kx not None, real[::1] s not None, const real[::1] target not None,

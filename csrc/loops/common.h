@@ -10,19 +10,13 @@
 
 #undef I
 
-#ifdef __AVX2__
-#define VECTOR_BYTES 32
-#else
-#define VECTOR_BYTES 16
-#endif
-
 typedef REAL real;
 typedef real vec __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(real)), may_alias));
 enum { LANES = VECTOR_BYTES / sizeof(real), LINE = 64 / sizeof(real) }; /* in a vector, and in a cache line */
 
 /* SIMD tells the compiler that a loop's iterations are independent. It needs no OpenMP run time. */
 #define SIMD _Pragma("omp simd")
-#define UNROLL _Pragma("GCC unroll 8")
+#define UNROLL _Pragma("GCC unroll 16")
 #define INLINE static inline __attribute__((always_inline))
 
 static inline vec load(const real *p) { return *(const vec *)p; }
@@ -89,6 +83,25 @@ static inline real soft(real x, real threshold)
 {
     const real below = x < threshold ? x : threshold;
     return x - (below > -threshold ? below : -threshold);
+}
+
+/* The share of each vector that lies within a radius, min(1, radius / length), from its squared length. */
+static inline vec share_within(vec squared, real radius)
+{
+    vec shares;
+    SIMD for (int l = 0; l < LANES; l++) {
+        const real length = sqrt(squared[l]);
+        shares[l] = length > radius ? radius / length : 1;
+    }
+    return shares;
+}
+
+static inline vec soft_lanes(vec x, real threshold)
+{
+    vec shrunk;
+    SIMD for (int l = 0; l < LANES; l++)
+        shrunk[l] = soft(x[l], threshold);
+    return shrunk;
 }
 
 /* A piece of work on the items first <= i < last, which adds to its own PS_SUMS sums. */

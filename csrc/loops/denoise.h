@@ -40,17 +40,6 @@ static void fill_dual_row(const ps_denoise_pass *p, real *scratch, int64_t chann
     }
 }
 
-/* The factors that project vectors of these squared lengths on the ball of a radius. */
-static inline vec projection_factors(vec squared, real radius)
-{
-    vec factors;
-    SIMD for (int l = 0; l < LANES; l++) {
-        const real length = sqrt(squared[l]);
-        factors[l] = length > radius ? radius / length : 1;
-    }
-    return factors;
-}
-
 /* Step and project one row of one channel. `squared` holds the lengths over all channels, or is NULL
  * if this is the only one. */
 INLINE void project_row(const ps_denoise_pass *p, int64_t channel, int64_t row, dual_row r, const real *below,
@@ -69,7 +58,7 @@ INLINE void project_row(const ps_denoise_pass *p, int64_t channel, int64_t row, 
         vec factors = moved[0] * moved[0] + moved[1] * moved[1];
         if (squared)
             factors = GET(squared);
-        factors = projection_factors(factors, radius);
+        factors = share_within(factors, radius);
         UNROLL for (int k = 0; k < 2; k++) {
             const vec z = factors * moved[k], d = y[k] - z;
             squares[0] += d * d;

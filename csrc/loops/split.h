@@ -1,7 +1,7 @@
 /* Fused ADMM updates of one split; see ps_split. */
 #pragma once
 
-#include "differences.h"
+#include "common.h"
 
 /* What follows any prox: u = total - z, the sums, s = z + carry u, and penalty (z - carry u) for K'. */
 #define UPDATE_DUAL(total, z, previous)                                                                      \
@@ -12,7 +12,7 @@
         squares[2] += z * z;                                                                                 \
         squares[3] += u_ * u_;                                                                               \
         PUT(s, z + carry * u_);                                                                              \
-        PUT(kx, penalty * (z - carry * u_));                                                                 \
+        PUT(sent, penalty * (z - carry * u_));                                                               \
     } while (0)
 
 typedef struct {
@@ -27,7 +27,7 @@ static void settle_piece(const void *job, int64_t first, int64_t last, void *scr
     const pointwise_job *p = job;
     const real carry = p->split->carry, penalty = p->split->penalty, *points = p->first;
     const real *previous = p->second;
-    real *kx = p->kx, *s = p->s;
+    real *kx = p->kx, *s = p->s, *sent = kx;
     vec squares[PS_SUMS] = {0};
     EACH_VECTOR(first, last, {
         const vec total = GET(s), z = GET(points), before = GET(previous);
@@ -54,7 +54,7 @@ static void fit_piece(const void *job, int64_t first, int64_t last, void *scratc
     for (int64_t start = first; start < last; start += BLOCK) {
         const int64_t count = least(BLOCK, last - start);
         const real *target = p->first + start;
-        real *kx = p->kx + start, *s = p->s + start;
+        real *kx = p->kx + start, *s = p->s + start, *sent = kx;
         vec squares[PS_SUMS] = {0};
         for (int64_t j = 0; j < count; j++)
             shares[j] = share * p->keep[start + j];
@@ -121,72 +121,17 @@ static int split_spectrum(const ps_split *split, const ps_spectra *a, double *su
                   sums);
 }
 
-/* Squared lengths become the share of each vector that the prox keeps. */
-static void shrink_factors(real *lengths, int64_t n, const ps_split *split)
+/* A row of a split whose prox is the soft threshold. */
+static void split_soft(const ps_split *split, real threshold, const real *kx, real *s, real *sent, int64_t n,
+                       double *sums)
 {
-    const real threshold = split->threshold;
-    SIMD for (int64_t j = 0; j < n; j++) {
-        const real length = sqrt(lengths[j]);
-        lengths[j] = length > threshold ? 1 - threshold / length : 0;
-    }
-}
-
-typedef struct {
-    const ps_differences *d;
-    const ps_split *split;
-    const real *x;
-    real *s, *out;
-} split_job;
-
-static void split_row(const split_job *job, int64_t row, real *scratch, double *sums)
-{
-    const ps_differences *d = job->d;
-    const int64_t n = d->shape[2], size = volume_size(d), channels = d->channels;
-    const int64_t count = d->components * channels;
-    const real carry = job->split->carry, penalty = job->split->penalty, relaxation = job->split->relaxation;
-    real *before = scratch, *after = scratch + n, *spare = scratch + 2 * n, *rows = scratch + 3 * n;
-
-    memset(scratch, 0, 2 * n * sizeof(real));
-    for (int64_t k = 0; k < count; k++) {
-        const real *s = job->s + k * size + row * n;
-        SIMD for (int64_t j = 0; j < n; j++)
-            before[j] += s[j] * s[j];
-    }
-    shrink_factors(before, n, job->split);
-
-    for (int64_t k = 0; k < count; k++) {
-        const real *s = job->s + k * size + row * n, *kx = rows + k * n;
-        difference_row(d, k / channels, row, job->x + k % channels * size, rows + k * n, spare);
-        SIMD for (int64_t j = 0; j < n; j++) {
-            const real total = s[j] + relaxation * (kx[j] - before[j] * s[j]);
-            after[j] += total * total;
-        }
-    }
-    shrink_factors(after, n, job->split);
-
-    for (int64_t k = 0; k < count; k++) {
-        real *s = job->s + k * size + row * n, *kx = rows + k * n;
-        vec squares[PS_SUMS] = {0};
-        EACH_VECTOR(0, n, {
-            const vec previous = GET(before) * GET(s), total = GET(s) + relaxation * (GET(kx) - previous);
-            const vec z = GET(after) * total;
-            UPDATE_DUAL(total, z, previous);
-        });
-        add_sums(sums, squares);
-        scatter_row(d, k / channels, row, kx, job->out + k % channels * size, spare);
-    }
-}
-
-static void split_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
-{
-    for (int64_t row = first; row < last; row++)
-        split_row(job, row, scratch, sums);
-}
-
-static int split_differences(const ps_differences *d, const ps_split *split, const void *x, void *s,
-                             void *out, double *sums)
-{
-    memset(sums, 0, PS_SUMS * sizeof *sums);
-    return spread_slabs(split_piece, &(split_job){d, split, x, s, out}, d,
-                        (3 + d->components * d->channels) * d->shape[2], sums);
+    const real carry = split->carry, penalty = split->penalty, relaxation = split->relaxation;
+    vec squares[PS_SUMS] = {0};
+    EACH_VECTOR(0, n, {
+        const vec previous = soft_lanes(GET(s), threshold);
+        const vec total = GET(s) + relaxation * (GET(kx) - previous), z = soft_lanes(total, threshold);
+        UPDATE_DUAL(total, z, previous);
+        prefetch(s + n + j), prefetch(sent + n + j);
+    });
+    add_sums(sums, squares);
 }

@@ -1,14 +1,18 @@
-/* Compiled once for each precision (REAL) and instruction set, into the table named TABLE. */
+/* Compiled once for each precision (REAL) and instruction set (VECTOR_BYTES), into the table TABLE. */
 #include "blur.h"
 #include "denoise.h"
 #include "differences.h"
 #include "filter.h"
 #include "haar.h"
 #include "matvec.h"
+#include "spectral.h"
 #include "split.h"
+#include "variation.h"
 #include "vector.h"
+#include "wavelet.h"
 
 const ps_loops TABLE = {
+    .lanes = LANES,
     .all_finite = all_finite,
     .dot = dot,
     .squared_distance = squared_distance,
@@ -17,12 +21,16 @@ const ps_loops TABLE = {
     .tally_above = tally_above,
     .sweep = sweep,
     .filter = filter,
+    .spectral_pass = spectral_pass,
+    .arrange_symbol = arrange_symbol,
     .haar_shrink = haar_shrink,
+    .wavelet_level = wavelet_level,
     .blur_pass = blur_pass,
     .denoise_pass = denoise_pass,
     .differences = differences,
     .differences_adjoint = differences_adjoint,
     .split_differences = split_differences,
+    .dual_differences = dual_differences,
     .split_fit = split_fit,
     .split_spectrum = split_spectrum,
     .split_settle = split_settle,

@@ -10,6 +10,7 @@ _Update: TypeAlias = tuple[float, float, float, float]
 
 MAX_HAAR_LEVELS: int
 TABLE_PADDING: int
+SHORTEST_ROW: int
 
 def simd_levels() -> tuple[str, ...]: ...
 def simd_level() -> str: ...
@@ -69,10 +70,22 @@ class Stencils:
         components: Sequence[tuple[tuple[int, ...], float]],
         periodic: bool,
     ) -> None: ...
+    def grouped(self, components: bool, channels: bool, frame: tuple[int, ...] | None = None) -> Stencils: ...
 
 def differences(K: Stencils, out: _Array, x: _Array) -> None: ...
 def add_adjoint_differences(K: Stencils, out: _Array, y: _Array) -> None: ...
 def split_differences(K: Stencils, out: _Array, s: _Array, x: _Array, update: _Update) -> _Sums: ...
+def dual_differences(
+    K: Stencils,
+    scale: float,
+    out: _Array,
+    new_y: _Array,
+    y: _Array,
+    x: _Array,
+    previous: _Array,
+    step: float,
+    radius: float,
+) -> tuple[float, float, float]: ...
 def split_fit(kx: _Array, s: _Array, target: _Array, keep: _Array, update: _Update) -> _Sums: ...
 def split_spectrum(
     spectrum: _Array,
@@ -84,6 +97,41 @@ def split_spectrum(
     update: _Update,
 ) -> _Sums: ...
 def split_settle(kx: _Array, s: _Array, z: _Array, previous: _Array, update: _Update) -> _Sums: ...
+def fft_radices(length: int) -> list[int] | None: ...
+
+@final
+class SpectralGrid:
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, cosine: bool, channels: int) -> None: ...
+    def symbol(self, factors: _Array) -> _Array: ...
+    def filter(
+        self,
+        out: _Array,
+        x: _Array,
+        symbol: _Array,
+        sources: tuple[_Array, ...] | None = None,
+        adjoint: bool = False,
+    ) -> None: ...
+    def transform(self, x: _Array) -> _Array: ...
+    def invert(self, out: _Array, spectrum: _Array) -> None: ...
+    def fit(
+        self, x: _Array, s: _Array, target: _Array, transfer: _Array, inverse: _Array, update: _Update
+    ) -> _Sums: ...
+
+def wavelet_level(
+    image: _Array,
+    bands: Sequence[_Array],
+    taps: _Array,
+    down: bool,
+    across: bool,
+    *,
+    dilation: int = 0,
+    adjoint: bool = False,
+    adds: bool = False,
+    thresholds: Sequence[float] | None = None,
+    coarse: _Array | None = None,
+    states: Sequence[_Array | None] | None = None,
+    update: _Update | None = None,
+) -> _Sums: ...
 
 @final
 class Prox:
