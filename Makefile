@@ -4,9 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 PACKAGE ?= .
-SOURCES := pyproject.toml meson.build $(shell find src csrc -type f -not -path '*/__pycache__/*')
+SOURCES := pyproject.toml meson.build meson.options $(shell find src csrc -type f -not -path '*/__pycache__/*')
 
-.PHONY: demo test lint sanitize wheel bench docs clean
+.PHONY: demo test lint sanitize test-clang test-wide test-aarch64 wheel bench docs clean
 
 demo: $(VENV)/.package
 	$(BIN)/proxsplit demo
@@ -26,12 +26,25 @@ RUNTIMES = $(shell $(CC) -print-file-name=libasan.so) $(shell $(CC) -print-file-
 sanitize: $(SANITIZED) $(VENV)/.test $(VENV)/.package
 	PYTHONPATH=$(SANITIZED) LD_PRELOAD="$(RUNTIMES)" UBSAN_OPTIONS=halt_on_error=1 OPENBLAS_NUM_THREADS=1 \
 		ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=8:allocator_release_to_os_interval_ms=-1 \
-		$(BIN)/python -m pytest -q --capture=sys tests/kernels -k 'not (baseline-1 or avx2-1)'
+		$(BIN)/python -m pytest -q --capture=sys tests/kernels -k 'not (baseline-1 or avx2-1 or avx512-1)'
 
 $(SANITIZED): $(SOURCES) | $(BIN)/python
 	rm -rf $@
 	$(PIP) --no-deps --target $@ . -Csetup-args=-Db_sanitize=address,undefined \
 		-Csetup-args=-Doptimization=g -Csetup-args=-Db_lundef=false
+
+# The kernel tests on other builds: with Clang, and with AVX-512's width made of AVX2 instructions.
+test-clang: BUILD = CC=clang $(PIP)
+test-wide: BUILD = $(PIP) -Csetup-args=-Demulate_avx512=true
+test-clang test-wide: test-%: $(VENV)/.test $(VENV)/.package
+	rm -rf build/$*
+	$(BUILD) --no-deps --target build/$* .
+	PYTHONPATH=build/$* OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q tests/kernels
+
+# The same for aarch64, under qemu. Needs Debian with gcc-aarch64-linux-gnu and qemu-user.
+test-aarch64: | $(BIN)/python
+	$(PIP) meson ninja cython
+	PATH="$(abspath $(BIN)):$$PATH" sh tests/kernels/aarch64.sh build/aarch64
 
 # An sdist of the last commit, and a wheel built from that sdist.
 wheel: $(VENV)/.lint

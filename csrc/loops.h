@@ -184,7 +184,7 @@ typedef struct {
                          int64_t n, double *sums);
 } ps_loops;
 
-/* Level 0 is the baseline and level 1 is AVX2 with FMA. */
+/* Level 0 is the baseline (SSE2 or Neon), level 1 is AVX2 with FMA, and level 2 is AVX-512. */
 int ps_best_level(void);
 int ps_level(void);
 void ps_set_level(int level);

@@ -10,6 +10,14 @@ dispatch_args = []
 if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-mfma')
   levels += {'avx2': ['-DVECTOR_BYTES=32', '-mavx2', '-mfma']}
   dispatch_args += '-DPS_HAVE_AVX2'
+  avx512 = ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mavx512bw', '-mfma', '-mprefer-vector-width=512']
+  if get_option('emulate_avx512')
+    levels += {'avx512': ['-DVECTOR_BYTES=64', '-mavx2', '-mfma', '-Wno-psabi']}
+    dispatch_args += ['-DPS_HAVE_AVX512', '-DPS_EMULATE_AVX512']
+  elif cc.has_multi_arguments(avx512)
+    levels += {'avx512': ['-DVECTOR_BYTES=64'] + avx512}
+    dispatch_args += '-DPS_HAVE_AVX512'
+  endif
 endif
 
 tables = []

@@ -10,11 +10,11 @@ import numpy as np
 cdef extern from "Python.h":
     Py_ssize_t Py_REFCNT(PyObject *)
 
-cdef tuple LEVELS = ("baseline", "avx2")
+cdef tuple LEVELS = ("baseline", "avx2", "avx512")
 
 
 def simd_levels():
-    """The instruction sets that this build and this processor have in common, best last."""
+    """The instruction sets that this build and this processor have in common, widest last."""
     return LEVELS[:ps_best_level() + 1]
 
 

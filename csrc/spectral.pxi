@@ -114,7 +114,8 @@ cdef class SpectralGrid:
         cdef ps_spectral_pass job = self.plan
         cdef Py_ssize_t parts = 1 + (factors.dtype.kind == "c"), columns = job.axes[2].length
         require(parts == 1 or not self.cosine)
-        values, out = factors.view(self.dtype), aligned_empty((parts + self.cosine) * self.entries, self.dtype)
+        values = factors.view(self.dtype)
+        out = aligned_empty((parts + self.cosine) * self.entries, self.dtype)
         columns = columns if self.cosine else parts * (columns // 2 + 1)
         job.action = PS_SCALE if parts == 1 else PS_MULTIPLY
         job.input = address(values, job.axes[0].length * job.axes[1].length * columns, self.itemsize)

@@ -21,14 +21,16 @@ def _thread_count() -> int:
 
 
 def _simd_level() -> str:
+    """AVX-512 runs only when asked for, as it has not been measured: benchmarks/levels.py would do that."""
     levels = _kernels.simd_levels()
-    requested = os.environ.get("PROXSPLIT_SIMD") or levels[-1]
+    default = "avx2" if "avx2" in levels else "baseline"
+    requested = os.environ.get("PROXSPLIT_SIMD") or default
     if requested in levels:
         return requested
     warnings.warn(
         f"PROXSPLIT_SIMD={requested} is ignored: this machine has {', '.join(levels)}", stacklevel=1
     )
-    return levels[-1]
+    return default
 
 
 def fft_workers(size: int) -> int:
