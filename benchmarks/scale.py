@@ -18,7 +18,8 @@ def fused_haar(side):
 def default_deblur(side):
     """The steps of the problem that `deblur` sets up."""
     image = mosaic(side)
-    return begin(image[None], None, choose_settings(image, camera_shake(), noise_level=0.005)).states
+    run = begin(image[None], None, choose_settings(image, camera_shake(), noise_level=0.005))
+    return ps.iterate(run.problem, run.method, x0=run.start.pop())
 
 
 def per_pixel(start, side):

@@ -1,8 +1,11 @@
 """What every shipped operator, function, set and resolvent promises, in every dtype."""
 
+import copy
+import dataclasses
 import importlib
 import pickle
 import pkgutil
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,12 +16,11 @@ from scipy.sparse.linalg import aslinearoperator
 
 import proxsplit as ps
 from proxsplit._algebra.calculus.expressions import as_function
+from proxsplit._algebra.calculus.linear import Zero
 from proxsplit._algebra.calculus.resolvent import OnArrays
-from proxsplit._algebra.functions.quadratic import Zero
 from proxsplit._algebra.operators.blocks import Block
 from proxsplit._algebra.operators.expressions import RealInput
 from proxsplit._algebra.operators.wavelet import Crop
-from proxsplit._algebra.structure.gram import multiply_in
 from proxsplit._algebra.structure.immutable import Immutable
 
 SHAPE = (4, 4)
@@ -216,6 +218,10 @@ def each(objects):
     return pytest.mark.parametrize("f", objects, ids=repr)
 
 
+def facts(f):
+    return as_function(f)._facts
+
+
 def shape_of(f):
     return f._domain_shape or SHAPE
 
@@ -229,9 +235,9 @@ def points(f, rng, dtypes=DTYPES, scale=1):
     ]
 
 
-def rough(f):
+def accuracy(f):
     """The relative accuracy of a prox in double precision."""
-    return 1e-10 if getattr(f, "_prox_is_exact", True) else 1e-5
+    return 1e-10 if facts(f).exact_prox else 1e-5
 
 
 def check_call(call, x, dtype):
@@ -318,14 +324,11 @@ def test_operator_structure_is_true(f, rng):
         largest = np.linalg.norm(matrix, 2)
         assert A.norm() == pytest.approx(largest, rel=1e-8)
         assert largest * (1 - 1e-12) <= A._norm_bound() <= 1.5 * largest
-        if (given := A._explicit_matrix()) is not None:
-            assert_close(given @ np.eye(matrix.shape[1]), matrix)
-        if tightness := A._cotightness():
-            assert_close(matrix @ matrix.conj().T, tightness * np.eye(len(matrix)))
-        if gram := A._diagonal_gram():
-            for dtype in (complex,) if A._is_complex() else (float, complex):
-                x = random(rng, A.in_shape, dtype)
-                assert_close(multiply_in(gram.basis, gram.eigenvalues(dtype is float), x), A.H @ (A @ x))
+        assert (
+            A._mean_gain() == pytest.approx(np.sum(abs(matrix) ** 2) / matrix.shape[1]) or not A._facts.gram
+        )
+        for dtype in (complex,) if A._is_complex() else (float, complex):
+            ps.testing.check_structure(A, dtype=dtype, trials=2)
 
 
 @each(OPERATORS + FUNCTIONS + RESOLVENTS)
@@ -336,14 +339,14 @@ def test_objects_are_immutable_and_read_well(f):
             setattr(f, name, value)
 
 
-@each([f for f in FUNCTIONS + RESOLVENTS if getattr(f, "_proxable", True)])
+@each([f for f in FUNCTIONS + RESOLVENTS if facts(f).proxable])
 def test_resolvent_calls(f, rng):
     twin = pickle.loads(pickle.dumps(f))
-    for x in points(f, rng, DTYPES if getattr(f, "_prox_is_exact", True) else DTYPES[:1]):
+    for x in points(f, rng, DTYPES if facts(f).exact_prox else DTYPES[:1]):
         y = check_call(lambda x, **out: f.resolve(x, np.float64(0.7), **out), x, x.dtype)
         assert_close(twin.resolve(x, 0.7), y)
         exact = f.resolve(x.astype(np.result_type(x, float)), 0.7)
-        assert np.abs(y - exact).max() <= max(2e-5, 300 * rough(f)) * np.abs(x).max()
+        assert np.abs(y - exact).max() <= max(2e-5, 300 * accuracy(f)) * np.abs(x).max()
         if x.dtype.kind != "c" and (kernel := f._compiled_prox(x.shape, x.dtype)) is not None:
             ps._kernels.apply_prox(out := np.empty(x.size, x.dtype), kernel, x.ravel(), 0.7)
             assert_close(out, y.ravel())
@@ -354,14 +357,11 @@ def test_resolvent_calls(f, rng):
             assert_close(result, f.resolve(x, step))
 
 
-@each([f for f in FUNCTIONS + RESOLVENTS if getattr(f, "_proxable", True)])
-def test_resolvents_are_optimal_and_firmly_nonexpansive(f, rng):
-    exact = getattr(f, "_prox_is_exact", True)
+@each([f for f in FUNCTIONS + RESOLVENTS if facts(f).proxable])
+def test_resolvents_are_optimal_and_what_they_declare_is_true(f, rng):
+    exact = facts(f).exact_prox
     for x in points(f, rng, [float, np.complex128] if exact else [float]):
-        ps.testing.check_firmly_nonexpansive(f, x.shape, dtype=x.dtype, trials=6 if exact else 1)
-        if getattr(f, "_valued", False):
-            check = ps.testing.check_projection if f._is_indicator else ps.testing.check_prox
-            check(f, x.shape, dtype=x.dtype, trials=6 if exact else 1)
+        ps.testing.check_structure(f, x.shape, dtype=x.dtype, trials=6 if exact else 1)
 
 
 @each(SETS)
@@ -374,41 +374,36 @@ def test_sets_contain_their_projections(f, rng):
             assert np.linalg.norm(p - x) <= 1e-2 * np.linalg.norm(x) or f(x) == np.inf
 
 
-@each([f for f in FUNCTIONS if f._is_smooth])
+@each([f for f in FUNCTIONS if f._facts.smooth])
 def test_gradients(f, rng):
     for x in points(f, rng):
         check_call(f.gradient, x, x.dtype)
         ps.testing.check_gradient(f, x.shape, dtype=x.dtype, trials=3)
-        if f._is_quadratic:
+        if f._facts.quadratic:
             assert_close(
                 f.gradient(x) + f.gradient(-x / 2) + f.gradient(-x / 2) + 1, 3 * f.gradient(0 * x) + 1, 2000
             )
 
 
-@each([f for f in FUNCTIONS if f._proxable])
-def test_traits_are_true(f, rng):
+@each([f for f in FUNCTIONS if f._facts.proxable])
+def test_shortcuts_agree_with_the_prox(f, rng):
     for x in points(f, rng, [float, np.complex128]):
         p = f.prox(x, 0.7)
         assert np.isfinite(f(p))
         terms = [term.whole for term in f._as_terms(x.shape)]
         assert sum(g(p) for g in terms) == pytest.approx(f(p), abs=1e-12)
-        assert np.abs(f._conjugate_prox(x / 0.7, 1 / 0.7) * 0.7 + p - x).max() < 100 * rough(f)
-        assert np.abs(f.prox(p, 0) - p).max() < 100 * rough(f)
-        if f._is_indicator:
-            assert f(x) in (0, np.inf)
-        if f._homogeneous:
-            assert f(3 * p) == pytest.approx(3 * f(p), abs=1e-12)
-            assert np.abs(f.prox(3 * x, 2.1) - 3 * p).max() < 100 * rough(f)
-        if (curvature := f._isotropic_curvature()) is not None:
-            assert_close(f.gradient(x), curvature * x + f.gradient(0 * x))
-    for x in points(f, rng) if f._is_separable else ():
+        assert np.abs(f._conjugate_prox(x / 0.7, 1 / 0.7) * 0.7 + p - x).max() < 100 * accuracy(f)
+        assert np.abs(f.prox(p, 0) - p).max() < 100 * accuracy(f)
+        if f._facts.homogeneous:
+            assert np.abs(f.prox(3 * x, 2.1) - 3 * p).max() < 100 * accuracy(f)
+    for x in points(f, rng) if f._facts.separable else ():
         steps = rng.choice([0.5, 2], x.shape).astype(x.real.dtype)
         for prox in (f._prox, f._conjugate_prox):
             assert prox(x, steps).dtype == x.dtype
             assert_close(prox(x, steps), np.where(steps == 2, prox(x, 2.0), prox(x, 0.5)))
 
 
-@each([f for f in FUNCTIONS if f._has_conjugate])
+@each([f for f in FUNCTIONS if f._facts.conjugate])
 def test_conjugates_meet_fenchel_young(f, rng):
     conjugate = f.conjugate()
     for scale in (0.3, 3):
@@ -420,5 +415,66 @@ def test_conjugates_meet_fenchel_young(f, rng):
             assert f(p) + conjugate(x) >= np.vdot(p, x).real - slack
             share = f._dual_scale(x)
             assert 0 <= share <= 1
-            assert share > 0 or not f._coercive
+            assert share > 0 or not f._facts.coercive
             assert not share or np.isfinite(conjugate(share * x))
+
+
+@each(OPERATORS + FUNCTIONS)
+def test_objects_are_freed_without_the_cycle_collector(f):
+    twin = pickle.loads(pickle.dumps(f))
+    for fact in dataclasses.fields(twin._facts):
+        getattr(twin._facts, fact.name)
+    shared, alive = twin is f, weakref.ref(twin)  # a decorated function is pickled by its name
+    del twin
+    assert shared or alive() is None
+
+
+def with_hooks(f, **hooks):
+    """A twin of `f` in a user's subclass, whose hooks get those of the parent as their first argument."""
+    twin = copy.copy(f)
+    members = {
+        name: lambda self, *a, name=name: hooks[name](getattr(super(type(self), self), name), *a)
+        for name in hooks
+    }
+    object.__setattr__(twin, "__class__", type("Own", (type(f),), members | {"__module__": __name__}))
+    return twin
+
+
+def is_public(f):
+    return getattr(ps, type(f).__name__, None) is type(f)
+
+
+@each(list(filter(is_public, OPERATORS)))
+def test_an_operator_s_subclass_keeps_none_of_its_parent_s_shortcuts(f):
+    def doubled(hook, x):
+        return 2 * hook(x)
+
+    A = with_hooks(f, _apply=doubled, _adjoint=doubled)
+    assert_close(dense(A), 2 * dense(f))
+    assert_close(dense(A.H), 2 * dense(f.H))
+    assert A.norm() == pytest.approx(2 * f.norm())
+    ps.testing.check_structure(A, trials=1)
+
+
+@each([f for f in FUNCTIONS if is_public(f) and f._facts.exact_prox] + [ps.TotalVariation()])
+def test_a_function_s_subclass_keeps_none_of_its_parent_s_shortcuts(f, rng):
+    if isinstance(f, ps.Projector):
+        g, expected = with_hooks(f, _project=lambda hook, x: hook(x - 1) + 1), f.shift(1.0)
+    else:
+        hooks = {
+            "_value": lambda hook, x: 2 * hook(x - 1),
+            "_prox": lambda hook, x, t: hook(x - 1, 2 * t) + 1,
+        }
+        if isinstance(f, ps.SmoothFunction):
+            hooks["_gradient"] = lambda hook, x: 2 * hook(x - 1)
+        g, expected = with_hooks(f, **hooks), 2 * f.shift(1.0)
+    (x,) = points(f, rng, [float])
+    p = expected.prox(x)
+    assert g._compiled_prox(x.shape, x.dtype) is None and not g._facts.conjugate and g.lipschitz is None
+    assert g(p) == pytest.approx(expected(p), abs=1e-9)
+    for found in (
+        g.prox(x, out=np.empty_like(x)),
+        x - g.conjugate().prox(x),
+        ps.solve(g + ps.SquaredNorm().shift(x)).x,
+    ):
+        assert np.abs(found - p).max() < 1e-4

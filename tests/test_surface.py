@@ -41,7 +41,14 @@ def surface():
     for module in MODULES:
         for name in sorted(module.__all__):
             value, path = getattr(module, name), f"{module.__name__}.{name}"
-            opaque = inspect.ismodule(value) or name in ("ConvergenceWarning", "ForwardBackwardMap", "Trial")
+            opaque = inspect.ismodule(value) or name in (
+                "ConvergenceWarning",
+                "ForwardBackwardMap",
+                "ADMMMap",
+                "PrimalDualMap",
+                "Trial",
+                "Sweep",
+            )
             yield path if opaque else path + signature(value)
             for member in members(value) if inspect.isclass(value) else ():
                 attribute = inspect.getattr_static(value, member, None)

@@ -6,16 +6,17 @@ Compose operators, functions and sets as they stand on paper, and pass the resul
 
 from . import io, methods, psf, testing
 from ._algebra.calculus.function import ProxableFunction, SmoothFunction
+from ._algebra.calculus.linear import Linear
 from ._algebra.calculus.monotone import MonotoneOperator
 from ._algebra.calculus.resolvent import Resolvent
+from ._algebra.calculus.separable import SeparableSum
 from ._algebra.functions.adapters import proxable, smooth
 from ._algebra.functions.envelopes import Distance, MoreauEnvelope
 from ._algebra.functions.forms import Quadratic
 from ._algebra.functions.losses import Huber, KullbackLeibler, Logistic
 from ._algebra.functions.norms import L1Norm, L2Norm, L21Norm
 from ._algebra.functions.penalties import ElasticNet, GroupNorm, LinfNorm, NuclearNorm, TotalVariation
-from ._algebra.functions.quadratic import LeastSquares, Linear, SquaredNorm
-from ._algebra.functions.separable import SeparableSum
+from ._algebra.functions.quadratic import LeastSquares, SquaredNorm
 from ._algebra.monotone.adapters import resolvent
 from ._algebra.monotone.matrix import MonotoneMatrix
 from ._algebra.operators import LinearOperator
@@ -44,6 +45,8 @@ from ._algebra.sets.halfspaces import HalfSpace
 from ._algebra.sets.intersection import Intersection
 from ._algebra.sets.level import LevelSet
 from ._algebra.sets.simplex import Simplex
+from ._algebra.structure.gram import Spectrum
+from ._algebra.structure.records import FunctionStructure, OperatorStructure
 from ._api import deblur
 from ._deblur import Restoration
 from ._solving.driver import explain, iterate, solve
@@ -63,6 +66,7 @@ __all__ = [
     "Distance",
     "ElasticNet",
     "FixedPoint",
+    "FunctionStructure",
     "Gradient",
     "GroupNorm",
     "HStack",
@@ -92,6 +96,7 @@ __all__ = [
     "MoreauEnvelope",
     "NonNegative",
     "NuclearNorm",
+    "OperatorStructure",
     "PSDCone",
     "Point",
     "Projector",
@@ -105,6 +110,7 @@ __all__ = [
     "SeparableSum",
     "Simplex",
     "SmoothFunction",
+    "Spectrum",
     "SplitFeasibility",
     "SplitMinimization",
     "SquaredNorm",

@@ -110,6 +110,12 @@ def as_axes(value: Any, ndim: int, name: str = "axes") -> Shape:
     return axes
 
 
+def broadcasts(small: Shape, shape: Shape) -> bool:
+    return len(small) <= len(shape) and all(
+        k in (1, n) for k, n in zip(small[::-1], shape[::-1], strict=False)
+    )
+
+
 def is_scalar(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 0 and value.dtype.kind in "iufc"

@@ -14,7 +14,7 @@ from ._kernels import all_finite, combine, distance, dot, norm, squared_norm
 
 __all__ = [
     "Array", "DType", "Shape", "all_finite", "combine", "complex_dtype", "distance", "dot", "epsilon", "flat",
-    "norm", "ratio", "real_dtype", "squared_norm",
+    "norm", "ratio", "real_dtype", "squared_norm", "total_magnitude",
 ]  # fmt: skip
 
 Array: TypeAlias = NDArray[Any]
@@ -45,3 +45,8 @@ def flat(x: Array) -> Array:
 def ratio(numerator: float, denominator: float) -> float:
     """The quotient, or 0 where the denominator is: at a solution, a method stays where it is."""
     return numerator / denominator if denominator else 0.0
+
+
+def total_magnitude(x: Array) -> float:
+    """Σ|x|, summed in double precision."""
+    return float(np.abs(x).sum(dtype=float))

@@ -15,6 +15,20 @@ trials, seed : int
     How many points to try, and which.
 """
 
-from ._testing import check_adjoint, check_firmly_nonexpansive, check_gradient, check_projection, check_prox
+from ._testing.checks import (
+    check_adjoint,
+    check_firmly_nonexpansive,
+    check_gradient,
+    check_projection,
+    check_prox,
+)
+from ._testing.claims import check_structure
 
-__all__ = ["check_adjoint", "check_firmly_nonexpansive", "check_gradient", "check_projection", "check_prox"]
+__all__ = [
+    "check_adjoint",
+    "check_firmly_nonexpansive",
+    "check_gradient",
+    "check_projection",
+    "check_prox",
+    "check_structure",
+]

@@ -11,8 +11,8 @@ from oracles import REAL, assert_close, gaussian, random, soft
 
 import proxsplit as ps
 from proxsplit import _kernels
-from proxsplit._maps.admm import map as admm
-from proxsplit._maps.admm import splits as blocks
+from proxsplit._fused import margin_fit
+from proxsplit._maps.common import fusion
 
 pytestmark = pytest.mark.parametrize("dtype", REAL)
 MODES = {"reflect": "reflect", "periodic": "wrap", "zero": "constant", "nearest": "nearest"}
@@ -137,10 +137,8 @@ def test_fused_splits(rng, shape, axes, boundary, dtype, monkeypatch):
     assert ps.explain(problem).count("fused") == 3
     fused = list(islice(ps.iterate(problem), 6))
 
-    def generic(piece, shape, dtype):
-        return blocks._Generic(piece, piece.operator.out_shape, dtype)
-
-    monkeypatch.setattr(admm, "block_of", generic)
+    monkeypatch.setattr(fusion, "KERNELS", [])
+    assert "fused" not in ps.explain(problem)
     for ours, theirs in zip(fused, ps.iterate(problem), strict=False):
         assert_close(ours.x, theirs.x, 5000)
         assert ours.residual == pytest.approx(theirs.residual, rel=1e-2)
@@ -164,7 +162,8 @@ def test_the_fit_inside_the_fft(rng, shape, size, frame, dtype, monkeypatch):
     x0 = random(rng, shape, dtype)
     assert "inside the solve's FFT" in ps.explain(problem)
     fused = list(islice(ps.iterate(problem, x0=x0), 27))  # past changes of penalty, and a renewal
-    monkeypatch.setattr(admm.FramedFit, "of", lambda fit, system: None)
+    monkeypatch.setattr(fusion, "KERNELS", [k for k in fusion.KERNELS if k is not margin_fit.KERNEL])
+    assert "inside the solve" not in ps.explain(problem)
     for ours, theirs in zip(fused, ps.iterate(problem, x0=x0), strict=False):
         assert_close(ours.x, theirs.x, 5000)
         assert ours.residual == pytest.approx(theirs.residual, rel=1e-3)

@@ -27,7 +27,7 @@ def test_the_adjoint_of_every_wavelet(name):
     W = ps.Wavelet(13, name, levels=2)
     matrix = dense(W)
     assert_close(dense(W.H), matrix.T)
-    assert bool(W._tightness()) == np.allclose(matrix.T @ matrix, np.eye(13), atol=1e-8)
+    assert bool(W._facts.tight) == np.allclose(matrix.T @ matrix, np.eye(13), atol=1e-8)
     assert W._norm_bound() >= np.linalg.norm(matrix, 2) * (1 - 1e-9)
 
 

@@ -6,7 +6,8 @@ import scipy.sparse
 from oracles import dense, gaussian, random
 
 import proxsplit as ps
-from proxsplit._model.rewriting import in_image_domain, normal_form
+from proxsplit._maps.common.fusion import rotated
+from proxsplit._model.rewriting import normal_form
 
 SHAPE = (8, 6)
 
@@ -116,8 +117,8 @@ def test_the_image_domain_keeps_the_objective(rng):
     R, W = ps.Convolution(gaussian(3), (9, 7)), ps.Wavelet((9, 7))
     problem = ps.LeastSquares(R @ W.H, rng.uniform(size=(9, 7))) + 0.3 * ps.L1Norm()
     model, c = normal_form(problem, rng.standard_normal(W.out_shape))
-    model = in_image_domain(model)
-    assert model.frame is not None
+    model = rotated(model)
+    assert model.transform is not None
     assert sum(term.whole._value(model.enter(c)) for term in model.terms) == pytest.approx(problem(c))
 
 

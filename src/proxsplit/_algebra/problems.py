@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._checks import call_user, check_callable
+from .._printing import show
 from .._vectors import Array, Shape
 from .calculus.expressions import as_function
 from .calculus.function import Function
@@ -15,7 +16,7 @@ from .calculus.sums import common_dtype, common_shape
 from .monotone.adapters import resolvent
 from .operators import LinearOperator
 from .operators.adapters import adapt, is_operator
-from .structure.immutable import Immutable, show
+from .structure.immutable import Immutable
 
 
 class SelfMap(OnArrays):
@@ -27,11 +28,7 @@ class SelfMap(OnArrays):
             self._domain_shape = source.in_shape
             self._data_dtype = np.dtype(complex) if source._is_complex() else None
         elif isinstance(source, Resolvent):
-            self._domain_shape, self._data_dtype, self._real_only = (
-                source._domain_shape,
-                source._data_dtype,
-                source._real_only,
-            )
+            self._act_like(source)
             self._broadcasts = True
         else:
             check_callable(source, name)
@@ -74,7 +71,7 @@ def _as_resolvent(B: Any) -> Function:
 
 
 def _as_set(C: Any, name: str) -> Function:
-    if isinstance(C, Function) and C._is_indicator:
+    if isinstance(C, Function) and C._facts.indicator:
         return C
     raise TypeError(f"{name} must be a set, but it is {C!r}; projector makes a set from its projection")
 
@@ -196,7 +193,7 @@ class SplitMinimization(SplitProblem):
     def __init__(self, f: Any, A: Any, g: Any) -> None:
         f, g = _as_resolvent(f), _as_resolvent(g)
         for function in (f, g):
-            if not function._proxable:
+            if not function._facts.proxable:
                 raise TypeError(f"{function!r} has no prox, which split minimisation needs of both f and g")
         super().__init__([f], [A], [g])
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._vectors import Shape
-from .formulation import is_fused
+from .formulation import step_kernel
 from .grid import LEVELS, periodic_grid
 from .settings import Settings
 
@@ -31,8 +31,8 @@ def peak_bytes(settings: Settings, shape: Shape, *, masked: bool = False) -> int
     """A generous estimate of the memory that `restore` takes for a block of this shape, besides the block."""
     layout = settings.layout(shape)
     n = len(layout.space)
-    if is_fused(settings, masked):
-        arrays, channels = 7, 1
+    if kernel := step_kernel(settings, masked):
+        arrays, channels = kernel.arrays + 3, 1  # with the data, the start and the result
     else:
         components = {"default": n + n * (n + 1) // 2, "tv": n}.get(settings.prior, 8)
         splits = (

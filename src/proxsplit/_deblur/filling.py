@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from .._algebra.operators.normal import conjugate_gradients
-from .._algebra.structure.gram import multiply_in
+from .._numerics.conjugate_gradients import conjugate_gradients
+from .._numerics.fourier import multiply_in
 from .._vectors import Array, Shape
 
 

@@ -1,42 +1,45 @@
 """One frame's restoration as a problem in the public algebra, with a method and a start."""
 
-from collections.abc import Iterator
+import operator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from .._algebra.calculus.function import Function
-from .._algebra.calculus.terms import Term
 from .._algebra.functions.losses import KullbackLeibler
 from .._algebra.functions.norms import L1Norm, L21Norm
 from .._algebra.functions.quadratic import LeastSquares, SquaredNorm
 from .._algebra.operators import LinearOperator
 from .._algebra.operators.convolution import Convolution
-from .._algebra.operators.correlation import separate
 from .._algebra.operators.differences import Gradient, Hessian
 from .._algebra.operators.elementary import Mask
 from .._algebra.operators.wavelet import Crop, Wavelet
 from .._algebra.sets.boxes import Box
-from .._maps.admm.map import admm_pieces
+from .._maps.common.fusion import Kernel
+from .._maps.forward_backward.map import STEP
 from .._model.rewriting import normal_form
-from .._solving.driver import explain, iterate
-from .._vectors import Array, Shape, epsilon
-from ..methods import ADMM, FISTA, Method, State
+from .._vectors import Array, Shape
+from ..methods import ADMM, FISTA, Method
 from .estimation import FIRST_ORDER, SECOND_ORDER
 from .filling import fill_holes
 from .grid import LEVELS, corner, periodic_grid, scaled, wiener
 from .own_prior import own_prior
 from .settings import Settings
 
-_WIDEST_FUSED = 129  # the longest side of a PSF that the fused pass takes
+# ADMM's penalties for the priors' splits, in units of `Settings.ratio`. Each is about the quickest to a given
+# PSNR on the cases of benchmarks/quality.py, whose counts of steps would show one wrong.
+_PENALTIES = {"default": 0.5, "tv": 1.5, "wavelet": 4.0}
+_RELAXATION = 1.8
 
 
 class Run(NamedTuple):
-    """A method under way on a problem, and when to stop it by default."""
+    """The arguments of `solve` for one frame."""
 
-    states: Iterator[State]
-    explanation: str
-    frame: tuple[slice, ...]  # where the picture lies in the unknown
+    problem: Function
+    method: Method | None
+    start: list[Array]  # x0, in a list so that `solve` can be its last holder
+    region: tuple[slice, ...]  # where the picture lies in the unknown
     tol: float
     max_iter: int
 
@@ -59,43 +62,28 @@ def _bilaplacian(shape: Shape, axes: Shape, boundary: str) -> LinearOperator:
     return Convolution(H.H @ (H @ impulse), shape, boundary=boundary)
 
 
-def _prior(shape: Shape, frame: Shape, settings: Settings) -> Function:
+def _prior(shape: Shape, frame: Shape, settings: Settings) -> dict[Function, float]:
+    """Its terms, each with the penalty of its split."""
     if settings.has_own_prior:
-        return own_prior(shape, frame, settings)
+        return {own_prior(shape, frame, settings): 1.0}
     axes = tuple(range(1, len(shape)))
     if settings.has_wavelet_prior:
         long = tuple(axis for axis in axes if shape[axis] > 1) or axes
-        return L1Norm() @ Wavelet(shape, settings.prior, levels=LEVELS, axes=long)
+        return {L1Norm() @ Wavelet(shape, settings.prior, levels=LEVELS, axes=long): _PENALTIES["wavelet"]}
     boundary = "periodic" if settings.boundary in ("unknown", "periodic") else "reflect"
     lengths = L21Norm(axis=(0, 1))  # one length for all channels, so that their edges coincide
     variation = lengths @ Gradient(shape, boundary=boundary, axes=axes)
     if settings.prior == "tv":
-        return variation
-    prior = FIRST_ORDER * variation + SECOND_ORDER * lengths @ Hessian(shape, boundary=boundary, axes=axes)
+        return {variation: _PENALTIES["tv"]}
+    curvature = lengths @ Hessian(shape, boundary=boundary, axes=axes)
+    terms: dict[Function, float] = dict.fromkeys(
+        [FIRST_ORDER * variation, SECOND_ORDER * curvature], _PENALTIES["default"]
+    )
     if settings.smoothing:
-        prior += settings.smoothing * SquaredNorm() @ _bilaplacian(shape, axes, boundary)
+        terms[settings.smoothing * SquaredNorm() @ _bilaplacian(shape, axes, boundary)] = 1.0
     if settings.sparsity:
-        prior += settings.sparsity * L1Norm().shift(np.expand_dims(settings.background, axes))
-    return prior
-
-
-def _method(problem: Function, settings: Settings) -> Method | None:
-    """ADMM with a fixed penalty for each split; or, for a prior without a prox, the planner's choice."""
-    model = normal_form(problem, None)[0]
-    if not all(term.atom._proxable for term in model.terms):
-        return None
-
-    def penalty(term: Term) -> float:
-        if term is model.terms[0]:
-            return settings.data_penalty
-        if term.operator is None or settings.has_own_prior:
-            return settings.ratio
-        if settings.has_wavelet_prior:
-            return 4 * settings.ratio
-        return (1.5 if settings.prior == "tv" else 0.5) * settings.ratio
-
-    penalties = tuple(penalty(piece.origins[0]) for piece in admm_pieces(model)[1])
-    return ADMM(penalty=penalties, relaxation=1.8, adaptive=False, memory=0)
+        terms[settings.sparsity * L1Norm().shift(np.expand_dims(settings.background, axes))] = 1.0
+    return terms
 
 
 def _tolerance(settings: Settings) -> float:
@@ -107,49 +95,56 @@ def _tolerance(settings: Settings) -> float:
 
 def begin(pixels: Array, keep: Array | None, settings: Settings) -> Run:
     """The problem for a frame with its channels on axis 0."""
-    space, frame = pixels.shape[1:], corner(pixels.shape)
+    space, region = pixels.shape[1:], corner(pixels.shape)
     data = scaled(pixels, (len(pixels), *periodic_grid(space, settings)), settings, keep)
     if keep is not None:
-        fill_holes(data[frame], keep)
+        fill_holes(data[region], keep)
     start = wiener(data, space, settings)
     if settings.boundary == "unknown":  # the margin is one more part that was not observed
         seen = np.zeros(data.shape, bool)
-        seen[frame] = True if keep is None else keep
+        seen[region] = True if keep is None else keep
         keep = seen
     else:
-        data, start = data[frame], start[frame]
+        data, start = data[region], start[region]
 
-    prior = _prior(start.shape, pixels.shape, settings)
-    problem = _misfit(data, keep, settings) + settings.scaled_weight * prior
+    misfit, prior = _misfit(data, keep, settings), _prior(start.shape, pixels.shape, settings)
+    problem = misfit + settings.scaled_weight * reduce(operator.add, prior)
+    penalties = {misfit: settings.data_penalty} | {term: rho * settings.ratio for term, rho in prior.items()}
     if settings.bounds != (None, None):
-        problem += Box(*(b if b is None else (b - settings.offset) / settings.scale for b in settings.bounds))
-    method = _method(problem, settings)
-    explanation = explain(problem, method, x0=start)
-    return Run(iterate(problem, method, x0=start), explanation, frame, _tolerance(settings), 400)
+        box = Box(*(b if b is None else (b - settings.offset) / settings.scale for b in settings.bounds))
+        problem, penalties[box] = problem + box, settings.ratio
+    # A user's prior may have only a gradient, and then the planner chooses.
+    splits = all(term._facts.proxable for term in prior)
+    method = ADMM(penalty=penalties, relaxation=_RELAXATION, adaptive=False, memory=0) if splits else None
+    return Run(problem, method, [start], region, _tolerance(settings), 400)
 
 
-def is_fused(settings: Settings, masked: bool) -> bool:
-    """Whether a whole step can be one pass over the image."""
-    plain = settings.noise == "gaussian" and settings.bounds == (None, None) and not masked
-    planar = len(settings.psf_shape) == 2 and max(settings.psf_shape) <= _WIDEST_FUSED
-    if not (settings.prior == "haar" and plain and planar):
-        return False
-    return separate(settings.psf, 8 * epsilon(np.dtype(settings.precision))) is not None
+def _haar_problem(plane: Array, settings: Settings) -> tuple[Function, Shape, tuple[slice, ...]]:
+    """The problem for one plane of data, the shape of its unknown, and where the picture lies in that."""
+    unknown = settings.boundary == "unknown"
+    margins = [((k - 1) // 2, k // 2) if unknown else (0, 0) for k in settings.psf_shape]
+    region = tuple(slice(before, before + n) for (before, _), n in zip(margins, plane.shape, strict=True))
+    seen = tuple(n + sum(margin) for n, margin in zip(plane.shape, margins, strict=True))
+    grid = tuple(n + -n % 2**LEVELS for n in seen)
+    A: LinearOperator = Convolution(settings.psf, seen, boundary="valid" if unknown else settings.boundary)
+    misfit = LeastSquares(A if grid == seen else A @ Crop(grid, seen), plane)
+    return misfit + settings.scaled_weight * L1Norm() @ Wavelet(grid, "haar", levels=LEVELS), grid, region
+
+
+def step_kernel(settings: Settings, masked: bool) -> Kernel | None:
+    """The kernel that would take a whole step in one pass, as it would on a small plane."""
+    if (
+        not (settings.prior == "haar" and settings.noise == "gaussian" and settings.bounds == (None, None))
+        or masked
+    ):
+        return None
+    problem = _haar_problem(np.zeros(settings.psf_shape, settings.precision), settings)[0]
+    return STEP.kernel(normal_form(problem, None)[0])
 
 
 def begin_fused(plane: Array, settings: Settings) -> Run:
-    """The Haar problem for one plane and a separable PSF. No array is kept longer than it is needed."""
-    unknown = settings.boundary == "unknown"
-    margins = [((k - 1) // 2, k // 2) if unknown else (0, 0) for k in settings.psf_shape]
-    frame = tuple(slice(before, before + n) for (before, _), n in zip(margins, plane.shape, strict=True))
-    seen = tuple(n + sum(margin) for n, margin in zip(plane.shape, margins, strict=True))
-    grid = tuple(n + -n % 2**LEVELS for n in seen)
-
-    A: LinearOperator = Convolution(settings.psf, seen, boundary="valid" if unknown else settings.boundary)
-    misfit = LeastSquares(A if grid == seen else A @ Crop(grid, seen), scaled(plane, plane.shape, settings))
-    problem = misfit + settings.scaled_weight * L1Norm() @ Wavelet(grid, "haar", levels=LEVELS)
-    method = FISTA(restart=True)
-    explanation = explain(problem, method)
-    padding = [(part.start, n - part.stop) for part, n in zip(frame, grid, strict=True)]
+    """The problem for one plane that has a `step_kernel`. No array is kept longer than it is needed."""
+    problem, grid, region = _haar_problem(scaled(plane, plane.shape, settings), settings)
+    padding = [(part.start, n - part.stop) for part, n in zip(region, grid, strict=True)]
     start = np.pad(scaled(plane, plane.shape, settings), padding, "edge")
-    return Run(iterate(problem, method, x0=start), explanation, frame, 0.01, 5000)
+    return Run(problem, FISTA(restart=True), [start], region, 0.01, 5000)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from .._algebra.structure.gram import multiply_in
+from .._numerics.fourier import multiply_in
 from .._vectors import Array, Shape
 from .filling import bridge, extend
 from .settings import Settings

@@ -5,7 +5,7 @@ import numpy as np
 from .._algebra.calculus.expressions import as_function
 from .._algebra.calculus.function import Function
 from .._algebra.operators import LinearOperator
-from .._algebra.structure.gram import Gram
+from .._algebra.structure.records import OperatorStructure
 from .._vectors import Array, Shape
 from .settings import Settings
 
@@ -15,7 +15,6 @@ class Picture(LinearOperator):
 
     def __init__(self, shape: Shape, corner: Shape, axis: int | None) -> None:
         self._corner, self._axis = tuple(map(slice, corner)), axis
-        self._whole = corner == shape
         super().__init__(shape, self._view(np.broadcast_to(0, shape)).shape)
 
     def _view(self, x: Array) -> Array:
@@ -29,14 +28,8 @@ class Picture(LinearOperator):
         self._view(x)[...] = y
         return x
 
-    def _diagonal_gram(self) -> Gram | None:
-        return self._diagonal_cogram() if self._whole else None
-
-    def _diagonal_cogram(self) -> Gram:
-        return Gram.multiple(1.0)
-
-    def _is_complex(self) -> bool:
-        return False
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(cotight=1.0, real=True)
 
     def __repr__(self) -> str:
         return f"Picture({self.in_shape} -> {self.out_shape})"

@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._algebra.structure.immutable import show
+from .._printing import show
+from .._solving.driver import explain, solve
+from .._solving.result import Result
 from .._vectors import Array
-from .formulation import Run, begin, begin_fused, is_fused
+from ..methods._base import State
+from .formulation import Run, begin, begin_fused, step_kernel
 from .layout import check_pixels, mask_part
 from .settings import Settings
 
@@ -68,22 +71,29 @@ class Restoration:
         return "Restoration\n" + "\n".join(f"  {name:<12} {text}" for name, text in rows.items())
 
 
-def _finish(run: Run, settings: Settings, bar: Any) -> tuple[Array, tuple[bool, int, float]]:
-    """The picture; and whether it converged, after how many steps, at what residual.
+def _solve(run: Run, settings: Settings, bar: Any) -> Result:
+    """Its warning is wanted once, not for every frame and tile."""
+    tol = run.tol if settings.tol is None else settings.tol
 
-    This loop stands for `solve`, whose closing objective and duality gap would take more memory than
-    the steps do, and whose warning is wanted once, not for every frame and tile.
-    """
-    tol, limit = run.tol if settings.tol is None else settings.tol, settings.max_iter or run.max_iter
-    for state in run.states:
-        converged = tol > 0 and state.residual <= tol
-        if bar is not None:
-            bar.set_postfix_str(f"residual {state.residual:.1e}, tol {tol:g}", refresh=False)
-            bar.update()
-        if converged or state.iteration == limit:
-            break
-    # The method's own array: `state.solution` would be a copy, made while all the others are alive.
-    return state._solution[run.frame], (converged, state.iteration, state.residual)
+    def show_step(state: State) -> None:
+        bar.set_postfix_str(f"residual {state.residual:.1e}, tol {tol:g}", refresh=False)
+        bar.update()
+
+    result = solve(
+        run.problem,
+        run.method,
+        x0=run.start.pop(),
+        tol=tol,
+        max_iter=settings.max_iter or run.max_iter,
+        callback=None if bar is None else show_step,
+        evaluate=False,
+        warn=False,
+    )
+    if result.status == "diverged":
+        raise FloatingPointError(
+            f"deblur diverged at step {result.iterations + 1}; check that the prior is a prox"
+        )
+    return result
 
 
 def _progress_bar(wanted: bool) -> Any:
@@ -103,7 +113,7 @@ def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool 
     layout = settings.layout(block.shape)
     keep = mask_part(mask, layout)
     check_pixels(block, keep, settings.noise)
-    fused = is_fused(settings, masked=keep is not None)
+    fused = step_kernel(settings, masked=keep is not None) is not None
 
     def parts(array: Array) -> Iterator[Array]:
         """What is solved at once: a frame, or for the fused path each of its channels."""
@@ -117,8 +127,11 @@ def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool 
             if bar is not None and count > 1:
                 bar.set_description(f"deblur {number}/{count}")
             run = begin_fused(pixels, settings) if fused else begin(pixels, trusted, settings)
-            (x, outcome), explanation = _finish(run, settings, bar), run.explanation
-            del run
+            if not outcomes:
+                explanation = explain(run.problem, run.method, x0=run.start[0])
+            result = _solve(run, settings, bar)
+            x, outcome = result.x[run.region], (result.converged, result.iterations, result.residual)
+            del run, result
             if not outcomes:  # only now, to keep it out of the peak of a single solve
                 image = np.empty(block.shape, settings.dtype)
                 targets = parts(image)

@@ -1,1 +1,37 @@
-"""Fused kernels, one to a module."""
+"""Fused kernels, one to a module: what it recognises, the part of a map that it builds, and its memory.
+
+Only these modules may ask an object for its class.
+"""
+
+from .._maps.common.fusion import KERNELS
+from . import (
+    blur,
+    deblurring,
+    denoising,
+    differences,
+    haar,
+    haar_synthesis,
+    lasso,
+    margin_fit,
+    masked_fit,
+    matrix_misfit,
+    separable_blur,
+)
+
+# Of those for one slot, the first that fits is taken.
+KERNELS.extend(
+    [
+        haar_synthesis.KERNEL,
+        deblurring.KERNEL,
+        denoising.KERNEL,
+        separable_blur.KERNEL,
+        blur.KERNEL,
+        matrix_misfit.SQUARES_KERNEL,
+        matrix_misfit.DISTANCE_KERNEL,
+        haar.KERNEL,
+        differences.KERNEL,
+        masked_fit.KERNEL,
+        margin_fit.KERNEL,
+        lasso.KERNEL,
+    ]
+)

@@ -1,5 +1,7 @@
 """The map for the LASSO with an explicit matrix: exact work on a few columns at a time."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,12 @@ from .._algebra.calculus.terms import Term
 from .._algebra.functions.norms import L1Norm
 from .._algebra.functions.quadratic import SquaredNorm
 from .._algebra.operators.elementary import Matrix
-from .._maps.common.gauge import floor_share, quotient
-from .._model.model import Map, Model, Unsuitable
+from .._maps.common.base import Map
+from .._maps.common.fusion import WORKING_SET, Kernel
+from .._maps.common.monitor import floor_share, quotient
+from .._model.model import Model
 from .._vectors import Array, epsilon, norm
+from .stock import is_stock
 
 _EPOCH_WORK = 2e7  # multiply-adds of coordinate descent between two Newton steps
 _ROUNDS = 10
@@ -20,27 +25,23 @@ _ROUNDS = 10
 
 def lasso_terms(model: Model) -> tuple[Term, Term, float] | None:
     """The fit, the l1 term and the ridge weight, if the problem is no more than those."""
-    if not model.is_minimisation or model.dtype.kind != "f" or len(model.rough) != 1:
+    if not model.is_minimisation or model.dtype.kind != "f" or len(model.nonsmooth) != 1:
         return None
     plain = [term for term in model.terms if term.operator is None and term.offset is None]
     fits = [term for term in model.smooth if term not in plain]
-    if len(fits) != 1 or model.rough[0] not in plain or type(model.rough[0].atom) is not L1Norm:
+    if len(fits) != 1 or model.nonsmooth[0] not in plain or not is_stock(model.nonsmooth[0].atom, L1Norm):
         return None
-    if type(fits[0].operator) is not Matrix or any(type(t.atom) is not SquaredNorm for t in model.smooth):
+    if not (is_stock(fits[0].operator, Matrix) and all(is_stock(t.atom, SquaredNorm) for t in model.smooth)):
         return None
-    return fits[0], model.rough[0], sum(term.weight for term in model.smooth if term in plain)
+    return fits[0], model.nonsmooth[0], sum(term.weight for term in model.smooth if term in plain)
 
 
 class LassoMap(Map):
     """weight/2 ‖Ax − b‖² + ridge/2 ‖x‖² + Σ wᵢ|xᵢ|."""
 
-    def __init__(self, model: Model, x0: Array) -> None:
-        super().__init__(model, x0)
-        if (terms := lasso_terms(model)) is None:
-            raise Unsuitable(
-                "it takes real least squares with a dense or sparse matrix, plus an L1Norm and any ridge"
-            )
-        fit, l1, self._ridge = terms
+    def __init__(self, model: Model, fit: Term, l1: Term, ridge: float) -> None:
+        super().__init__(model)
+        self._ridge = ridge
         assert isinstance(fit.operator, Matrix) and isinstance(l1.atom, L1Norm)
         M = fit.operator._cast(model.dtype)
         self._A = M.tocsc() if scipy.sparse.issparse(M) else M
@@ -147,3 +148,11 @@ def _newton_step(u: Array, slope: Array, gram: Array, w: Array) -> None:
         slope += change
         if reach.min() >= 1:
             return
+
+
+def recognise(model: Model) -> Callable[[], LassoMap] | None:
+    terms = lasso_terms(model)
+    return terms and partial(LassoMap, model, *terms)
+
+
+KERNEL = Kernel(WORKING_SET, recognise, arrays=4)

@@ -1,4 +1,4 @@
-"""ADMM's split for a periodic blur that is observed only inside a frame, at no transform of its own.
+"""ADMM's split for a periodic blur that is observed only inside a box, at no transform of its own.
 
 If the whole grid were observed, the split would be diagonal in the FFT, and could live between the two
 transforms of the linear solve. So it does; and on the narrow margin, where that is false, the same
@@ -6,7 +6,8 @@ recursion is run once more by direct convolution, taken away, and replaced by th
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -16,19 +17,21 @@ from .._algebra.operators import LinearOperator
 from .._algebra.operators.convolution import Convolution
 from .._algebra.operators.correlation import direct, sources, transfer
 from .._algebra.operators.differences import Differences
-from .._algebra.operators.elementary import Mask
-from .._algebra.operators.normal import DiagonalSystem, NormalSystem
-from .._algebra.structure.gram import from_half_spectrum, to_half_spectrum
-from .._maps.admm.splits import MaskedFit, Motion
+from .._algebra.operators.normal import DiagonalSystem
+from .._maps.admm.splits import SPECTRAL_SPLIT, SpectralSplit, SplitNorms
+from .._maps.common.fusion import Kernel
 from .._model.pieces import Piece
+from .._numerics.fourier import from_half_spectrum, to_half_spectrum
 from .._vectors import Array, combine, complex_dtype, flat
+from .masked_fit import observed
+from .stock import is_stock
 
 _SMALLEST = 1 << 15  # samples; below this the extra calls cost more than two transforms
-_FIRST_RENEWAL = 24  # the step after which the margin's data are first invented anew
-_MOST_WORK = 100  # multiply-adds on the margin, for each sample of the grid
+_FIRST_RENEWAL = 24  # the step after which the margin's data are first imputed anew
+_MOST_WORK = 100  # multiply-adds on the margin, for each sample of the grid: about those two transforms
 
 
-def _frame(keep: Array) -> list[range] | None:
+def _box(keep: Array) -> list[range] | None:
     """The ranges whose product is where `keep` is true, if there are such."""
     lines = [
         np.flatnonzero(keep.any(tuple(a for a in range(keep.ndim) if a != axis))) for axis in range(keep.ndim)
@@ -49,13 +52,13 @@ def _runs(places: range, n: int) -> Iterator[tuple[slice, slice]]:
         done += length
 
 
-def _spares(K: LinearOperator, leading: int) -> bool:
+def _treats_channels_alike(K: LinearOperator, leading: int) -> bool:
     """Whether K is known to treat alike all places along the leading axes, which hold channels."""
-    if isinstance(K, Differences):
+    if is_stock(K, Differences):
         return K._axes[0] >= leading
-    if isinstance(K, Convolution):
+    if is_stock(K, Convolution):
         return math.prod(K._psf.shape[:leading]) == 1
-    return not leading or bool(K._tightness())
+    return not leading or bool(K._facts.tight)
 
 
 class _Strip:
@@ -74,6 +77,8 @@ class _Strip:
         ]
         self.places = np.ix_(*(np.array(r) % n for r, n in zip(box, x.shape, strict=True)))
         self.s = direct(self._taps, self._forward, x)
+        self._target = self._correction = self.s
+        self._states: list[tuple[Array, Array]] = []
 
     def agree(self) -> None:
         """Take it that the spectrum now holds the true s here, and that as its data too."""
@@ -85,12 +90,12 @@ class _Strip:
     def update(self, x: Array, parameters: tuple[float, float, float, float]) -> Array:
         """Step both recursions, and return by how much the true one's sums exceed the other's."""
         images = [image := direct(self._taps, self._forward, x), image.copy()]
-        true, invented = (
+        true, imputed = (
             _kernels.split_fit(image.ravel(), s, self._target, seen, parameters)
             for image, (s, seen) in zip(images, self._states, strict=True)
         )
         self._correction = images[0] - images[1]
-        return np.subtract(true, invented)
+        return np.subtract(true, imputed)
 
     def send(self, total: Array) -> None:
         sent = direct(self._psf, self._backward, self._correction)
@@ -99,40 +104,21 @@ class _Strip:
             total[into] += sent[out_of]
 
 
-class FramedFit(MaskedFit):
+class MarginFit(SpectralSplit):
     description = "fused update of the fit, inside the solve's FFT and directly on the margin"
 
-    def __init__(self, piece: Piece, frame: list[range], R: Convolution) -> None:
+    def __init__(self, piece: Piece, box: list[range], R: Convolution) -> None:
         super().__init__(piece)
         self._blur, self._axes = R, [axis for axis, k in enumerate(R._psf.shape) if k > 1]
         whole = [range(n) for n in R.in_shape]
         self._boxes = [
-            [*frame[:axis], range(seen.stop, seen.start + n), *whole[axis + 1 :]]
-            for axis, (seen, n) in enumerate(zip(frame, R.in_shape, strict=True))
+            [*box[:axis], range(seen.stop, seen.start + n), *whole[axis + 1 :]]
+            for axis, (seen, n) in enumerate(zip(box, R.in_shape, strict=True))
             if len(seen) < n
         ]
-
-    @staticmethod
-    def of(fit: MaskedFit, system: NormalSystem) -> "FramedFit | None":
-        """The same split in this form, if it has it and gains by it."""
-        R, mask = fit.operator, fit._term.operator
-        if not (type(R) is Convolution and R._eigenbasis == "fft" and isinstance(mask, Mask)):
-            return None
-        keep, blurred = mask._entries, [k > 1 for k in R._psf.shape]
-        if keep.size < _SMALLEST or blurred != sorted(blurred) or not 0 < sum(blurred) <= 3:
-            return None
-        if not (
-            isinstance(system, DiagonalSystem)
-            and all(_spares(K, blurred.index(True)) for K in system.operators)
-        ):
-            return None
-        frame = _frame(keep)
-        if (
-            frame is None
-            or (1 - math.prod(map(len, frame)) / keep.size) * np.count_nonzero(R._psf) > _MOST_WORK
-        ):
-            return None
-        return FramedFit(fit.piece, frame, R)
+        self._strips: list[_Strip] = []
+        self._transfer = self._target = self._s  # until `start`
+        self._sums, self._count, self._due = np.zeros(4), 0, _FIRST_RENEWAL
 
     def start(self, x: Array) -> None:
         R = self._blur
@@ -143,30 +129,28 @@ class FramedFit(MaskedFit):
         )
         self._s = to_half_spectrum(x, self._axes)
         self._s *= self._transfer
-        self._sums, self._count, self._due = np.zeros(4), 0, _FIRST_RENEWAL
-        self._invent_data()
+        self._impute_margin()
 
     def _with_true_margin(self, array: Array) -> Array:
         for strip in self._strips:
             array[strip.places] = strip.s
         return to_half_spectrum(array, self._axes)
 
-    def _invent_data(self) -> None:
+    def _impute_margin(self) -> None:
         """Any data would do on the margin. Those that fit leave little to cancel, so little rounding."""
         self._target = self._with_true_margin(np.array(self._term.offset))
         for strip in self._strips:
             strip.agree()
 
-    def minimize(self, totals: list[Array], inverse: Array, relaxation: float) -> Array:
-        """The linear solve, with this split's share of the right-hand side; and the update that follows."""
+    def minimize(self, totals: list[Array], relaxation: float) -> Array:
         spectrum, shape = to_half_spectrum(totals.pop(), self._axes), self._blur.in_shape
         parameters = relaxation, self._term.weight / self.penalty, 1.0, self.penalty
         x, s, target, symbol = map(flat, (spectrum, self._s, self._target, self._transfer))
-        sums = _kernels.split_spectrum(x, s, target, symbol, flat(inverse), shape[-1], parameters)
+        sums = _kernels.split_spectrum(x, s, target, symbol, flat(self.inverse), shape[-1], parameters)
         self._sums = np.divide(sums, math.prod(shape[axis] for axis in self._axes))
         return from_half_spectrum(spectrum, self._axes, shape[-1])
 
-    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> Motion:
+    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> SplitNorms:
         parameters = _, threshold, carry, _ = self._parameters(relaxation, penalty)
         if carry != 1:  # s = z + u becomes z + carry u, where u = share (s - target)
             change = (carry - 1) * threshold / (1 + threshold)
@@ -177,12 +161,31 @@ class FramedFit(MaskedFit):
             self._due *= 2
             del self._target
             self._s = self._with_true_margin(from_half_spectrum(self._s, self._axes, x.shape[-1]))
-            self._invent_data()  # the two recursions agree now, and there is nothing to correct
+            self._impute_margin()  # the two recursions agree now, and there is nothing to correct
         else:
             for strip in self._strips:
                 strip.send(total)
-        return Motion(*np.maximum(sums, 0).tolist())
+        return SplitNorms(*np.maximum(sums, 0).tolist())
 
     def dual(self) -> Array:
         s = from_half_spectrum(self._s.copy(), self._axes, self._blur.in_shape[-1])
         return self.penalty * (s - self._term.whole._prox(s, 1 / self.penalty))
+
+
+def recognise(piece: Piece, system: DiagonalSystem) -> Callable[[], MarginFit] | None:
+    """A masked fit of a periodic blur, if its mask is a box and this form is the quicker."""
+    R, found = piece.operator, observed(piece, system.shape, system.dtype)
+    if not (found and is_stock(R, Convolution) and R._eigenbasis == "fft"):
+        return None
+    keep, blurred = found[0], [k > 1 for k in R._psf.shape]
+    if keep.size < _SMALLEST or blurred != sorted(blurred) or not 0 < sum(blurred) <= 3:
+        return None
+    if not all(_treats_channels_alike(K, blurred.index(True)) for K in system.operators) or not (
+        box := _box(keep)
+    ):
+        return None
+    work = (1 - math.prod(map(len, box)) / keep.size) * np.count_nonzero(R._psf)
+    return partial(MarginFit, piece, box, R) if work <= _MOST_WORK else None
+
+
+KERNEL = Kernel(SPECTRAL_SPLIT, recognise, arrays=3)

@@ -10,11 +10,12 @@ import scipy.sparse
 from .._algebra.calculus.sums import total
 from .._algebra.calculus.terms import Term
 from .._algebra.operators import LinearOperator
-from .._algebra.operators.elementary import Diagonal
 from .._algebra.operators.expressions import factors_of, product_of
-from .._algebra.structure.gram import Basis
-from .._algebra.structure.immutable import same
+from .._algebra.structure.equality import grouped
+from .._numerics.fourier import Basis
 from .._vectors import Array
+
+_MOST_TRIED = 8  # partners for a piece to merge with, which keeps a long sum linear in time
 
 
 class Piece(NamedTuple):
@@ -27,7 +28,7 @@ class Piece(NamedTuple):
     @property
     def is_quadratic(self) -> bool:
         """Whether it is a multiple of ½‖Kx − b‖², or linear: something that a linear solve takes in."""
-        return len(self.terms) == 1 and self.terms[0].whole._isotropic_curvature() is not None
+        return len(self.terms) == 1 and self.terms[0].whole._facts.curvature is not None
 
 
 def gain(K: LinearOperator | None) -> float:
@@ -45,17 +46,13 @@ def _cuts(term: Term) -> Iterator[Piece]:
     f = term.outer
     yield uncut(term)
     for k, factor in enumerate(factors, 1):
-        if not (f._prox_is_exact and f._proxable):
+        if not (f._facts.exact_prox and f._facts.proxable):
             return
         # Past a factor with AAᴴ = cI, or a diagonal under a separable f, any prox stays a closed form.
-        closed = factor._cotightness() or (
-            f._is_separable and isinstance(factor, Diagonal) and factor._shipped
-        )
+        closed = factor._facts.cotight or (f._facts.separable and factor._facts.diagonal is not None)
         absorbed = replace(term, operator=product_of(factors[:k]))
         solved = (
-            term.outer._isotropic_curvature() is not None
-            and absorbed.operator
-            and absorbed.operator._diagonal_gram()
+            term.outer._facts.curvature is not None and absorbed.operator and absorbed.operator._facts.gram
         )
         if not closed and not solved:
             return
@@ -69,7 +66,7 @@ def absorbed(term: Term) -> Piece:
 
 
 def _basis(piece: Piece) -> Basis | None:
-    gram = piece.operator and piece.operator._diagonal_gram()
+    gram = piece.operator and piece.operator._facts.gram
     return "any" if piece.operator is None else gram.basis if gram else None
 
 
@@ -90,21 +87,25 @@ def diagonal_pieces(terms: Sequence[Term]) -> list[Piece] | None:
 
 def merged(pieces: Sequence[Piece]) -> list[Piece]:
     """Pieces with one operator become one where their sum has a closed-form prox."""
-    result: list[Piece] = []
-    for piece in pieces:
-        for index, known in enumerate(result):
-            terms = [*known.terms, *piece.terms]
-            if same(known.operator, piece.operator) and total([term.whole for term in terms])._prox_is_exact:
-                result[index] = Piece(terms, known.operator, [*known.origins, *piece.origins])
-                break
-        else:
-            result.append(piece)
-    return result
+    result: dict[int, Piece] = {}  # by the place of their first
+    for group in grouped(range(len(pieces)), lambda place: pieces[place].operator):
+        heads: list[int] = []
+        for place in group:
+            piece = pieces[place]
+            for head in heads[:_MOST_TRIED]:
+                terms = [*result[head].terms, *piece.terms]
+                if total([term.whole for term in terms])._facts.exact_prox:
+                    result[head] = Piece(terms, piece.operator, [*result[head].origins, *piece.origins])
+                    break
+            else:
+                heads.append(place)
+                result[place] = piece
+    return [result[place] for place in sorted(result)]
 
 
 def _squares(K: LinearOperator | None, size: int) -> Any:
     """The squared moduli of the operator's entries, or None if they are not at hand."""
-    M = scipy.sparse.eye_array(size) if K is None else K._explicit_matrix()
+    M = scipy.sparse.eye_array(size) if K is None else K._facts.matrix
     return None if M is None else abs(M).astype(float) ** 2
 
 
@@ -120,9 +121,7 @@ def column_spread(terms: Sequence[Term]) -> float:
     """The ratio of the longest column to the shortest, in the explicit matrices among these terms."""
     spreads = [1.0]
     for M in (
-        term.operator._explicit_matrix()
-        for term in terms
-        if term.operator and not term.operator._diagonal_gram()
+        term.operator._facts.matrix for term in terms if term.operator and not term.operator._facts.gram
     ):
         if M is not None:
             squares = (
@@ -144,7 +143,7 @@ def row_scales(pieces: Sequence[Piece], size: int) -> list[Array | None]:
     if any(S is None for S in squares):
         return [None] * len(pieces)
     free = [
-        not p.is_quadratic and all(t.outer._is_separable and t.operator is None for t in p.terms)
+        not p.is_quadratic and all(t.outer._facts.separable and t.operator is None for t in p.terms)
         for p in pieces
     ]
     rows, columns = [np.ones(S.shape[0]) for S in squares], np.ones(size)

@@ -7,19 +7,15 @@ import numpy as np
 
 from .._algebra.calculus.expressions import as_function
 from .._algebra.calculus.function import Function
+from .._algebra.calculus.linear import Zero
 from .._algebra.calculus.resolvent import OnArrays, Resolvent
 from .._algebra.calculus.terms import Term
-from .._algebra.functions.norms import L1Norm, Norm
-from .._algebra.functions.quadratic import SquaredNorm, Zero
-from .._algebra.operators.elementary import Identity, Matrix
-from .._algebra.operators.expressions import Adjoint, factors_of, product_of
+from .._algebra.operators.elementary import Identity
+from .._algebra.operators.expressions import factors_of, product_of
 from .._algebra.operators.simplify import simplified
-from .._algebra.operators.wavelet import Crop, Wavelet
 from .._algebra.problems import Inclusion, Problem, SplitProblem
-from .._algebra.sets.boxes import Reals
-from .._algebra.structure.immutable import same
+from .._algebra.structure.equality import grouped
 from .._checks import as_array, like
-from .._maps.common.backward import HaarShrink
 from .._vectors import Array, DType, Shape, complex_dtype, real_dtype
 from .model import Model, on_reals
 
@@ -37,7 +33,7 @@ def normal_form(problem: Any, x0: Any) -> tuple[Model, Array]:
         )
     start = None if x0 is None else as_array(x0, "x0")
     shape = _shape(problem, start)
-    terms = [term for function in _functions(problem) for term in function._as_terms(shape)]
+    terms = [term for function in _functions(problem) for term in function._traced_terms(shape)]
     dtype = _dtype(
         problem, terms, None if start is None or np.asarray(x0).dtype.kind in "biu" else start.dtype
     )
@@ -70,9 +66,9 @@ def _shape(problem: OnArrays, start: Array | None) -> Shape:
 def _dtype(problem: OnArrays, terms: list[Term], start: DType | None) -> DType:
     """In the precision of x0, or else of the data, or else of the matrices; complex if anything is."""
     operators = [factor for term in terms if term.operator for factor in factors_of(term.operator)]
-    matrices = [A._entries.dtype for A in operators if isinstance(A, Matrix)]
+    matrices = [A._data_dtype for A in operators if A._data_dtype is not None]
     known = [dtype for dtype in (start, problem._data_dtype) if dtype is not None]
-    precision = real_dtype(known[0] if known else np.result_type(*matrices or [float]))
+    precision = real_dtype(known[0] if known else np.result_type(*matrices or [np.dtype(float)]))
     if problem._real_only:
         if start is not None and start.kind == "c":
             raise TypeError(f"x0 is complex, but {problem!r} is only defined for real arrays")
@@ -82,21 +78,20 @@ def _dtype(problem: OnArrays, terms: list[Term], start: DType | None) -> DType:
 
 
 def _vanishes(term: Term) -> bool:
-    finite = isinstance(term.atom, Norm) or (term.atom._is_smooth and term.atom.lipschitz is not None)
-    return (finite and not term.weight) or (type(term.atom) is Reals and term.offset is None)
+    facts = term.atom._facts
+    everywhere = facts.bounds and np.isneginf(facts.bounds[0]).all() and np.isposinf(facts.bounds[1]).all()
+    return bool(everywhere) or (not term.weight and _is_finite(term.atom))
+
+
+def _is_finite(f: Function) -> bool:
+    return bool((f._facts.degree and not f._facts.indicator) or (f._facts.smooth and f.lipschitz is not None))
 
 
 def _folded(term: Term, shape: Shape, dtype: DType) -> Term:
     """With a simple operator, whose scalar goes into the weight if the atom is homogeneous."""
     scale, K = (1.0, None) if term.operator is None else simplified(term.operator)
     weight, offset = term.weight, term.offset
-    degree = (
-        2
-        if type(term.atom) is SquaredNorm
-        else 1
-        if isinstance(term.atom, Norm) and term.atom._shipped
-        else 0
-    )
+    degree = term.atom._facts.degree
     if scale != 1 and scale and degree:
         weight, offset = weight * abs(scale) ** degree, None if offset is None else offset / scale
     elif scale != 1:
@@ -109,40 +104,14 @@ def _folded(term: Term, shape: Shape, dtype: DType) -> Term:
 
 
 def _collected(terms: list[Term]) -> list[Term]:
-    collected: list[Term] = []
-    for term in terms:
-        for index, known in enumerate(collected):
-            if same((known.atom, known.operator, known.offset), (term.atom, term.operator, term.offset)):
-                collected[index] = replace(known, weight=known.weight + term.weight)
-                break
-        else:
-            collected.append(term)
-    return collected
-
-
-def in_image_domain(model: Model) -> Model:
-    """A problem in Haar coefficients c, restated for the image u = Wᴴc, where the fused kernels work.
-
-    W is orthogonal on its padded shape, so a method that is rotation invariant takes the same steps.
-    """
-    direct = [term for term in model.terms if term.operator is None]
-    lasts = [factors_of(term.operator)[-1] for term in model.terms if term.operator is not None]
-    if not (
-        model.is_minimisation and lasts and isinstance(lasts[0], Adjoint) and type(lasts[0].inner) is Wavelet
-    ):
-        return model
-    W = lasts[0].inner
-    if len(direct) != 1 or type(direct[0].atom) is not L1Norm or not all(same(A, lasts[0]) for A in lasts):
-        return model
-    square = W._padded()
-    prior = direct[0].after(square)
-    if HaarShrink.recognise(prior, model.dtype) is None:
-        return model
-    crop = [] if W.in_shape == W.out_shape else [Crop(W.out_shape, W.in_shape)]
-    terms = (
-        replace(term, operator=product_of([*factors_of(term.operator)[:-1], *crop]))
-        if term.operator
-        else prior
-        for term in model.terms
-    )
-    return replace(model, terms=tuple(terms), frame=square)
+    """With the terms that differ only in their weights added up."""
+    return [
+        replace(
+            first,
+            weight=sum(t.weight for t in (first, *rest)),
+            lineage=sum((t.lineage for t in rest), first.lineage),
+        )
+        if rest
+        else first
+        for first, *rest in grouped(terms, lambda term: (term.atom, term.operator, term.offset))
+    ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._vectors import Array, combine, dot, norm
 
-_INTERVAL = 5
+_INTERVAL = 5  # steps between extrapolations, whose cost is about that of this many small steps
 
 
 class Anderson:
@@ -18,7 +18,9 @@ class Anderson:
     def __init__(self, memory: int) -> None:
         self._images: deque[Array] = deque(maxlen=memory)  # changes of T(s)
         self._residuals: deque[Array] = deque(maxlen=memory)  # changes of T(s) − s
-        self.reset()
+        self._gram = np.empty((0, 0))
+        self._start: Array | None = None
+        self._last: tuple[Array, Array] | None = None
 
     def due(self, n: int) -> bool:
         """T is several steps of the method, which makes the extrapolation cheap beside them."""
@@ -28,9 +30,7 @@ class Anderson:
         """Forget the past, because T has changed."""
         self._images.clear()
         self._residuals.clear()
-        self._gram = np.empty((0, 0))
-        self._start: Array | None = None
-        self._last: tuple[Array, Array] | None = None
+        self._gram, self._start, self._last = np.empty((0, 0)), None, None
 
     def __call__(self, image: Array) -> Array:
         """Where to go on from, given T of the point that was returned last. It may be that very array."""
@@ -53,8 +53,8 @@ class Anderson:
         damping = 1e-10 * np.trace(self._gram) + 1e-8 * norm(residual) ** 2
         if not 0 < damping < np.inf:
             return image
-        pulls = [dot(residual, other) for other in self._residuals]
-        weights = np.linalg.solve(self._gram + damping * np.eye(len(pulls)), pulls)
+        products = [dot(residual, other) for other in self._residuals]
+        weights = np.linalg.solve(self._gram + damping * np.eye(len(products)), products)
         result = image.copy()
         for weight, step in zip(weights.tolist(), self._images, strict=True):
             combine(1, result, -weight, step, out=result)

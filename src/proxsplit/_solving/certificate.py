@@ -25,7 +25,7 @@ def _value(term: Term, x: Array, y: Array, slack: float) -> float:
         inside = f._project_domain(y)
         miss, size = distance(y, inside), max(norm(y), norm(inside))
         if miss <= slack * size or (term.operator and miss <= slack * term.operator._norm_bound() * norm(x)):
-            return 0.0 if f._is_indicator else f._value(inside)
+            return 0.0 if f._facts.indicator else f._value(inside)
     return value
 
 
@@ -53,18 +53,18 @@ class Certificate:
         direct = [
             t
             for t in model.terms
-            if t.operator is None or (t.operator._tightness() and t.operator._cotightness())
+            if t.operator is None or (t.operator._facts.tight and t.operator._facts.cotight)
         ]
         for anchors in (direct, *([term] for term in direct)):
             anchor = total([term.whole for term in anchors])
-            if anchor is None or not (anchor._has_conjugate and anchor._coercive):
+            if anchor is None or not (anchor._facts.conjugate and anchor._facts.coercive is not False):
                 continue
             smooth = [term for term in model.smooth if term not in anchors]
-            needed = {term for term in model.rough if term not in anchors}
+            needed = {term for term in model.nonsmooth if term not in anchors}
             duals = [(k, piece) for k, piece in enumerate(pieces) if needed.issuperset(piece.origins)]
             functions = [term.outer for term in smooth] + [_function(piece) for _, piece in duals]
             if sum(len(piece.origins) for _, piece in duals) == len(needed) and all(
-                f._has_conjugate for f in functions
+                f._facts.conjugate for f in functions
             ):
                 return Certificate(model, anchor, smooth, duals)
         return None
@@ -76,7 +76,7 @@ class Certificate:
         parts = [
             (_function(piece), piece.operator, y) for (_, piece), y in zip(self.duals, duals, strict=True)
         ]
-        scale = min([f._dual_scale(y) for f, _, y in parts if f._coercive], default=1.0)
+        scale = min([f._dual_scale(y) for f, _, y in parts if f._facts.coercive], default=1.0)
         primal = magnitude = 0.0
         for term in self._model.terms:
             image = _image(term, x)

@@ -23,6 +23,7 @@ _ADVICE = {
     "max_iter": "ran out of iterations; raise max_iter or tol, and check that the problem has a solution",
     "stalled": "stopped improving; the problem probably has no solution",
     "infeasible": "settled where the objective is infinite; the constraints probably have no common point",
+    "unbounded": "found a direction along which the objective falls for ever",
     "diverged": "diverged; use a smaller step or none, and check that the problem is convex and bounded",
 }
 
@@ -37,6 +38,8 @@ def solve(
     max_iter: int | None = None,
     callback: Callable[[State], Any] | None = None,
     progress: bool = False,
+    evaluate: bool = True,
+    warn: bool = True,
 ) -> Result:
     """Solve a problem.
 
@@ -63,6 +66,11 @@ def solve(
         Called with the `State` after each step. If it returns True, the solve stops.
     progress : bool
         Show a progress bar on standard error.
+    evaluate : bool
+        Compute the result's objective and duality gap. Without, they are None, which saves a few passes
+        over the data and their memory.
+    warn : bool
+        Warn if the solve does not converge. Turn it off where you read the result's status yourself.
 
     Returns
     -------
@@ -86,6 +94,7 @@ def solve(
     if callback is not None:
         check_callable(callback, "callback")
     plan = Plan(problem, method, x0)
+    del x0  # the plan has a copy, and the caller may have let go of this one
     if tol is None and gap_tol is None:
         tol = plan.tolerance
     plan.slack = max(plan.slack, 10 * (tol or 0.0), 10 * (gap_tol or 0.0))
@@ -99,16 +108,16 @@ def solve(
 
     history: list[tuple[float, float]] = []
     status: Status | None = None
-    solution, start = None, np.asarray(0 if x0 is None else x0)
+    solution, decode = plan.start, plan.model.leave
     with (
         closing(plan.states()) as states,
         _progress_bar(progress, plan, max_iter if tol == 0 else None) as bar,
     ):
         for state in states:
-            status = stop(state)
+            status = plan.map._verdict.status if plan.map._verdict else stop(state)
             if status == "diverged":
                 break
-            solution = state._solution
+            solution, decode = state._solution, plan.leave
             history.append((state.residual, time.perf_counter() - began))
             if bar is not None:
                 bar.set_postfix_str(f"residual {state.residual:.1e}", refresh=False)
@@ -118,16 +127,16 @@ def solve(
             if status or state.iteration == max_iter:
                 break
 
-    value, gap = (
-        (math.inf if plan.model.is_minimisation else None, None)
-        if status == "diverged"
-        else judge.final(state)
-    )
+    value: float | None = math.inf if status == "diverged" and plan.model.is_minimisation else None
+    gap = None
+    if evaluate and status != "diverged":
+        value, gap = judge.final(state)
+    plan.release()
     del state
     if status == "converged" and value == math.inf:
         status = "infeasible"
     result = Result(
-        x=np.full(plan.model.shape, start, plan.model.dtype) if solution is None else plan.leave(solution),
+        x=decode(solution),
         status=status or "max_iter",
         iterations=len(history),
         objective=value,
@@ -136,7 +145,11 @@ def solve(
         history=np.array(history, [("residual", float), ("seconds", float)]).view(np.recarray),
         method=plan.method,
     )
-    if result.status in _ADVICE and not (result.status == "max_iter" and tol == 0 and gap_tol is None):
+    if (
+        warn
+        and result.status in _ADVICE
+        and not (result.status == "max_iter" and tol == 0 and gap_tol is None)
+    ):
         where = f"after {result.iterations} steps, at a residual of {result.residual:.1e},"
         warnings.warn(
             f"{type(plan.method).__name__}, {where} {_ADVICE[result.status]}",
@@ -177,7 +190,7 @@ class _Judge:
     def final(self, state: State) -> tuple[float | None, float | None]:
         """The work arrays go first, so that this adds nothing to the peak of memory."""
         duals = self._duals()
-        del self._plan.map
+        self._plan.release()
         return self._evaluate(state, duals)
 
 

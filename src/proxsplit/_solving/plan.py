@@ -8,8 +8,10 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import call_user
-from .._model.model import Map, Model, Unsuitable
-from .._model.rewriting import in_image_domain, normal_form
+from .._maps.common.base import Map, Unsuitable
+from .._maps.common.fusion import rotated
+from .._model.model import Model
+from .._model.rewriting import normal_form
 from .._vectors import Array
 from ..methods import Method, State
 from .certificate import objective
@@ -17,8 +19,6 @@ from .planner import choose
 
 
 class Plan:
-    map: Map
-
     def __init__(self, problem: Any, method: Method | None, x0: Any) -> None:
         if isinstance(method, type) and issubclass(method, Method):
             raise TypeError(f"method is the class {method.__name__}; make one with {method.__name__}()")
@@ -26,10 +26,10 @@ class Plan:
             raise TypeError(f"method must be an object of proxsplit.methods, such as FISTA(), not {method!r}")
         model, start = normal_form(problem, x0)
         self.method, self.reason = choose(model) if method is None else (method, "it was asked for")
-        self.model: Model = in_image_domain(model) if self.method.rotation_invariant else model
+        self.model: Model = rotated(model) if self.method.rotation_invariant else model
         self._start = [start if x0 is None else self.model.enter(start)]
         try:
-            self.map = self.method._map(self.model, self._start[0])
+            self.map: Map = self.method._map(self.model, self._start[0])
             if model.fixed_point is not None and not self.method._finds_fixed_points:
                 raise Unsuitable("it would ignore the fixed_point; use ViscosityTseng")
         except Unsuitable as error:
@@ -64,6 +64,15 @@ class Plan:
             f"{type(self.method).__name__} stopped yielding states; a method must go on for ever"
         )
 
+    @property
+    def start(self) -> Array:
+        """The starting point, until the states begin. A user's method may change its own in place."""
+        return self._start[0] if self.method._shipped else self._start[0].copy()
+
+    def release(self) -> None:
+        """Free the map's work arrays."""
+        self.map = Map(self.model)
+
     def leave(self, x: Array) -> Array:
         return self.model.leave(self.decode(x))
 
@@ -82,8 +91,8 @@ class Plan:
             verb = "minimise " if model.is_minimisation else "a zero of"
             statement = [f"{verb if k == 0 else '+':>9} {part!r}" for k, part in enumerate(parts)]
         unknown = [f"shape {model.shape}, {model.dtype}"]
-        if model.frame is not None:
-            unknown.append(f"solved in the image domain; the result is {model.frame!r} @ x")
+        if model.transform is not None:
+            unknown.append(f"solved in the image domain; the result is {model.transform!r} @ x")
         rows = {
             "problem": statement,
             "unknown": unknown,

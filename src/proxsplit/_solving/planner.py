@@ -6,15 +6,13 @@ from typing import NamedTuple
 
 from .._algebra.calculus.sums import total
 from .._algebra.problems import FixedPoint, SplitProblem
-from .._algebra.sets.level import LevelSet
-from .._fused.blur import SeparableBlur
-from .._fused.lasso import lasso_terms
 from .._maps.admm.map import admm_pieces, admm_system
-from .._maps.common.backward import HaarShrink
-from .._maps.forward_backward.dual import denoising_terms, is_total_variation
-from .._model.model import Model, Unsuitable
+from .._maps.common.base import Unsuitable
+from .._maps.common.fusion import WORKING_SET, rotated
+from .._maps.forward_backward.dual import dual_of_denoising
+from .._maps.forward_backward.map import STEP
+from .._model.model import Model
 from .._model.pieces import absorbed, column_spread, diagonal_pieces, merged
-from .._model.rewriting import in_image_domain
 from ..methods import (
     ADMM,
     CG,
@@ -33,25 +31,31 @@ from ..methods import (
     WorkingSet,
 )
 
+# benchmarks/accuracy.py times the planner's choice on problems to either side of each of these.
+_WORKING_SET_LIMIT = 4096  # rows or columns; a support can be that large, and its Gram matrix is dense
+_SMALL_IMAGE = 4096  # pixels, up to which ADMM's fewer steps outweigh a fused one
+_CHEAP_FACTORS = 500  # unknowns, up to which a factorisation costs less than the steps that it saves
+_UNEVEN_COLUMNS = 30  # the ratio of the columns' lengths beyond which gradient steps crawl
+
 
 def _has_level_sets(model: Model) -> bool:
     problem = model.problem
     sets = (*problem._inner, *(Q for _, Q in problem._outer)) if isinstance(problem, SplitProblem) else ()
-    return bool(sets) and all(C._is_indicator for C in sets) and any(isinstance(C, LevelSet) for C in sets)
+    return bool(sets) and all(C._facts.indicator for C in sets) and any(C._facts._by_cuts for C in sets)
 
 
 def _one_prox(model: Model) -> bool:
     """Whether the terms that are not smooth have, together, a prox in closed form."""
-    pieces = merged(list(map(absorbed, model.rough)))
+    pieces = merged(list(map(absorbed, model.nonsmooth)))
     return not pieces or (
         len(pieces) == 1
         and pieces[0].operator is None
-        and total([t.whole for t in model.rough])._prox_is_exact
+        and total([t.whole for t in model.nonsmooth])._facts.exact_prox
     )
 
 
 def _all_proxable(model: Model) -> bool:
-    return all(term.atom._proxable for term in model.terms)
+    return all(term.atom._facts.proxable for term in model.terms)
 
 
 def _prefers_gradients(model: Model) -> bool:
@@ -61,31 +65,24 @@ def _prefers_gradients(model: Model) -> bool:
 
 
 def _is_lasso(model: Model) -> bool:
-    terms = lasso_terms(model)
-    return terms is not None and min(*terms[0].shape, *model.shape) <= 4096
+    shortest = min(math.prod(term.shape) for term in model.terms)
+    return shortest <= _WORKING_SET_LIMIT and WORKING_SET.kernel(model) is not None
 
 
 def _is_large_denoising(model: Model) -> bool:
-    terms = denoising_terms(model)
-    return terms is not None and is_total_variation(terms[1], model) and math.prod(model.shape) > 4096
+    found = dual_of_denoising(model) if math.prod(model.shape) > _SMALL_IMAGE else None
+    return found is not None and STEP.kernel(found[0]) is not None
 
 
 def _is_fused(model: Model) -> bool:
-    model = in_image_domain(model)
-    if not len(model.smooth) == len(model.rough) == 1:
-        return False
-    blur, prior = (
-        SeparableBlur.matrices(model.smooth[0], model.dtype),
-        HaarShrink.recognise(model.rough[0], model.dtype),
-    )
-    return blur is not None and prior is not None
+    return STEP.kernel(rotated(model)) is not None
 
 
 def _solves_in_a_basis(model: Model) -> bool:
     """Whether the smooth terms are least squares that ADMM inverts with a fast transform."""
-    model = in_image_domain(model)
-    curved = [term for term in model.smooth if term.operator is not None and not term.operator._tightness()]
-    squares = bool(curved) and all(term.outer._isotropic_curvature() is not None for term in curved)
+    model = rotated(model)
+    curved = [term for term in model.smooth if term.operator is not None and not term.operator._facts.tight]
+    squares = bool(curved) and all(term.outer._facts.curvature is not None for term in curved)
     return squares and _all_proxable(model) and diagonal_pieces(model.terms) is not None
 
 
@@ -93,8 +90,10 @@ def _factors_pay(model: Model) -> bool:
     """Whether an exact solve is cheap, or its indifference to scaling is needed."""
     if not (model.smooth and _all_proxable(model) and admm_system(model, *admm_pieces(model)).exact):
         return False
-    small = math.prod(model.shape) <= 500 and all(term.atom._is_quadratic for term in model.smooth)
-    return small or column_spread(model.smooth) > 30
+    small = math.prod(model.shape) <= _CHEAP_FACTORS and all(
+        term.atom._facts.quadratic for term in model.smooth
+    )
+    return small or column_spread(model.smooth) > _UNEVEN_COLUMNS
 
 
 class Rule(NamedTuple):
@@ -104,7 +103,7 @@ class Rule(NamedTuple):
 
 
 def _bare(model: Model) -> bool:
-    return not all(term.atom._valued for term in model.terms)
+    return not all(term.atom._facts.valued for term in model.terms)
 
 
 _RULES = (
@@ -137,12 +136,16 @@ _RULES = (
         "there is one resolvent, and as it need not be a prox it allows no acceleration",
     ),
     Rule(
-        lambda m: _bare(m) and len(m.rough) == len(m.terms) == 2 and all(t.operator is None for t in m.terms),
+        lambda m: (
+            _bare(m) and len(m.nonsmooth) == len(m.terms) == 2 and all(t.operator is None for t in m.terms)
+        ),
         DouglasRachford(),
         "there are two resolvents and nothing else",
     ),
     Rule(
-        lambda m: all(t.atom._is_quadratic for t in m.terms), CG(precondition=True), "every term is quadratic"
+        lambda m: all(t.atom._facts.quadratic for t in m.terms),
+        CG(precondition=True),
+        "every term is quadratic",
     ),
     Rule(_is_lasso, WorkingSet(), "this is a LASSO with an explicit matrix, so few columns matter"),
     Rule(_is_large_denoising, DualFISTA(), "this is denoising, whose dual takes one fused pass a step"),
@@ -156,7 +159,7 @@ _RULES = (
     ),
     Rule(_all_proxable, ADMM(), "every term has a prox once its operator is split off"),
     Rule(
-        lambda m: all(t.atom._proxable for t in m.rough),
+        lambda m: all(t.atom._facts.proxable for t in m.nonsmooth),
         CondatVu(),
         "a smooth term has no prox, and the others have none in common",
     ),
@@ -167,7 +170,7 @@ def choose(model: Model) -> tuple[Method, str]:
     for rule in _RULES:
         if rule.applies(model):
             return rule.method, rule.reason
-    term = next(term for term in model.rough if not term.atom._proxable)
+    term = next(term for term in model.nonsmooth if not term.atom._facts.proxable)
     raise Unsuitable(
         f"no method applies: {term!r} has neither a gradient nor a prox. Give it one, "
         "with smooth(value, gradient) or proxable(value, prox)"

@@ -5,11 +5,13 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from .._algebra.structure.immutable import show
+from .._printing import show
 from .._vectors import Array
 from ..methods import Method
 
-Status: TypeAlias = Literal["converged", "max_iter", "stopped", "stalled", "infeasible", "diverged"]
+Status: TypeAlias = Literal[
+    "converged", "max_iter", "stopped", "stalled", "infeasible", "unbounded", "diverged"
+]
 
 
 class ConvergenceWarning(UserWarning):
@@ -31,7 +33,7 @@ class Result:
     iterations : int
         The number of steps taken.
     objective : float or None
-        The objective at `x`, or None if the problem is not a minimisation.
+        The objective at `x`, or None if the problem is not a minimisation or it was not evaluated.
     residual : float
         The scale-free optimality residual that `tol` bounds.
     gap : float or None

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._deblur.formulation import is_fused
+from .._deblur.formulation import step_kernel
 from .solving import read_window, restore_tile
 from .tiling import Tiling, plan_tiles
 
@@ -23,7 +23,11 @@ _TRIALS, _TRIAL_SIDE = 12, 256
 def paced(tiling: Tiling, image: Any, *, masked: bool) -> Tiling:
     """Fix the steps at the median that a few small tiles take to converge, unless the user set a stop."""
     settings = tiling.settings
-    if not (any(tiling.halo) and is_fused(settings, masked)) or settings.tol is not None or settings.max_iter:
+    if (
+        not (any(tiling.halo) and step_kernel(settings, masked))
+        or settings.tol is not None
+        or settings.max_iter
+    ):
         return tiling
     small = plan_tiles(settings, tiling.shape, min(_TRIAL_SIDE, tiling.side))
     total, steps = math.prod(small.counts), []

@@ -4,8 +4,11 @@ Parameters are keyword-only and have working defaults. Where one is a *sequence*
 or a function of n = 1, 2, …. Values outside the range in which a method is proven are refused.
 """
 
+from .. import _fused  # noqa: F401  (importing it enters the kernels in their list)
+from .._maps.admm.map import ADMMMap, Sweep
 from .._maps.forward_backward.map import ForwardBackwardMap
 from .._maps.forward_backward.trial import Trial
+from .._maps.primal_dual.map import PrimalDualMap
 from ._admm import ADMM
 from ._base import Method, State
 from ._cq import CQ, Bnouhachem, HybridCQ, QuXiu
@@ -25,6 +28,7 @@ __all__ = [
     "CQ",
     "FISTA",
     "PDHG",
+    "ADMMMap",
     "Abbas",
     "AdaPGM",
     "Adaptive",
@@ -48,10 +52,12 @@ __all__ = [
     "Lopez",
     "Mann",
     "Method",
+    "PrimalDualMap",
     "ProjectionContraction",
     "QuXiu",
     "SakuraiIiduka",
     "State",
+    "Sweep",
     "Trial",
     "Tseng",
     "ViscosityTseng",

@@ -1,14 +1,18 @@
 """The alternating direction method of multipliers."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .._algebra.calculus import Function
 from .._checks import count, positive
-from .._maps.admm.map import SplittingMap
-from .._model.model import Map, Model, Unsuitable
+from .._maps.admm.map import ADMMMap
+from .._maps.admm.penalties import Balancer
+from .._maps.common.base import Map, Unsuitable
+from .._model.model import Model
 from .._numerics.anderson import Anderson
 from .._vectors import Array
 from ._base import Method, State
@@ -26,9 +30,9 @@ class ADMM(Method):
 
     Parameters
     ----------
-    penalty : float or sequence of float, optional
-        The first ρ: one for all splits, or one for each in the order that `explain` lists them. By
-        default they come from the sizes of the operators.
+    penalty : float, sequence of float or dict, optional
+        The first ρ: one for all splits, one for each in the order that `explain` lists them, or
+        ``{term: ρ}`` for terms of the problem. By default they come from the sizes of the operators.
     relaxation : float
         λ, in (0, 2).
     adaptive : bool
@@ -48,7 +52,7 @@ class ADMM(Method):
     array([1.5, 1.5, 3.5, 3.5])
     """
 
-    penalty: float | Sequence[float] | None = None
+    penalty: float | Sequence[float] | Mapping[Any, float] | None = None
     relaxation: float = number(1.7, 0, 2)
     adaptive: bool = True
     memory: int | None = None
@@ -58,28 +62,51 @@ class ADMM(Method):
         super().__post_init__()
         if self.memory is not None:
             count(self.memory, "memory", 0)
-        if np.ndim(self.penalty):  # type: ignore[arg-type]
+        if isinstance(self.penalty, Mapping):
+            object.__setattr__(
+                self, "penalty", {f: positive(rho, "penalty") for f, rho in self.penalty.items()}
+            )
+        elif np.ndim(self.penalty):  # type: ignore[arg-type]
             object.__setattr__(self, "penalty", tuple(positive(rho, "penalty") for rho in self.penalty))  # type: ignore[union-attr]
         elif self.penalty is not None:
             object.__setattr__(self, "penalty", positive(self.penalty, "penalty"))
 
     def _map(self, model: Model, x0: Array) -> Map:
-        split = SplittingMap(model, x0, adaptive=self.adaptive, memory=self.memory)
-        if isinstance(self.penalty, tuple) and len(self.penalty) != split.count:
-            raise Unsuitable(f"it has {split.count} splits, and was given {len(self.penalty)} penalties")
-        return split
+        admm = ADMMMap(model, x0, adaptive=self.adaptive, memory=self.memory)
+        if isinstance(self.penalty, tuple) and len(self.penalty) != len(admm._pieces):
+            raise Unsuitable(
+                f"it has {len(admm._pieces)} splits, and was given {len(self.penalty)} penalties"
+            )
+        for f in self.penalty if isinstance(self.penalty, dict) else ():
+            if not (isinstance(f, Function) and any(term.stems_from(f) for term in model.terms)):
+                raise Unsuitable(
+                    f"penalty names {f!r}, which is not one of the objects that it was written with"
+                )
+        return admm
 
-    def _iterate(self, split: SplittingMap, x: Array) -> Iterator[State]:
-        given = self.penalty
-        penalties = split.natural_penalties() if given is None else np.full(split.count, given).tolist()
-        split.start(x, penalties)
-        balance, anderson = split.balancer(penalties), Anderson(split.memory)
+    def _first_penalties(self, admm: ADMMMap) -> list[float]:
+        if self.penalty is None:
+            return admm.natural_penalties()
+        if not isinstance(self.penalty, dict):
+            return np.full(len(admm._pieces), self.penalty).tolist()
+        named = self.penalty.items()
+        given = [
+            next((rho for f, rho in named if any(t.stems_from(f) for t in p.origins)), 0.0)
+            for p in admm._pieces
+        ]
+        return given if all(given) else [a or b for a, b in zip(given, admm.natural_penalties(), strict=True)]
+
+    def _iterate(self, admm: ADMMMap, x: Array) -> Iterator[State]:
+        penalties = self._first_penalties(admm)
+        natural = admm.natural_penalties() if self.adaptive and admm._curvatures else None
+        balance, anderson = Balancer(penalties, x.dtype, natural), Anderson(admm._memory)
         for n in itertools.count(1):
-            x = split.minimize(x, self.relaxation)
-            motions = split.update(x, self.relaxation, penalties)
-            yield State(x, solution=split.solution(x), residual=split.measure(x, motions))
+            sweep = admm.step(x, penalties, relaxation=self.relaxation)
+            x, norms = sweep.x, sweep._norms
+            yield State(x, solution=sweep.solution, residual=sweep.residual)
+            del sweep
             if anderson.due(n):
-                split.accelerate(x, anderson)
-            if self.adaptive and (changed := balance(penalties, motions)) is not penalties:
+                admm._accelerate(x, anderson)
+            if self.adaptive and (changed := balance(penalties, norms)) is not penalties:
                 penalties = changed
                 anderson.reset()

@@ -8,9 +8,12 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from .._checks import positive
+from .._maps.admm.map import ADMMMap
+from .._maps.common.base import Map
 from .._maps.forward_backward.map import ForwardBackwardMap, StepRule
+from .._maps.primal_dual.map import PrimalDualMap
 from .._maps.split.map import SplitMap
-from .._model.model import Map, Model
+from .._model.model import Model
 from .._vectors import Array
 from ._parameters import Parameters, Schedule
 from ._step_rules import CruzNghia, Search
@@ -92,12 +95,14 @@ class State:
 class Method(Parameters, ABC):
     """The base class of methods: a frozen dataclass of parameters, and a generator of states.
 
-    A subclass writes ``_iterate(fb, x)``, which gets a `ForwardBackwardMap` and the starting point and
+    A subclass writes ``_iterate(fb, x)``, which gets a map of the problem and the starting point and
     yields a `State` after each step, for ever. Stopping, progress and the choice of kernels are not
     its business.
 
     Attributes
     ----------
+    map_type : type
+        Set this class attribute to `ADMMMap` or `PrimalDualMap` to get that, and not a `ForwardBackwardMap`.
     rotation_invariant : bool
         Set this class attribute if the method only ever adds, scales and measures whole arrays. It
         may then be run in another orthonormal basis, which the fused deblurring pass needs.
@@ -118,6 +123,7 @@ class Method(Parameters, ABC):
     array([2., 0.])
     """
 
+    map_type: ClassVar[type] = ForwardBackwardMap
     rotation_invariant: ClassVar[bool] = False
     _finds_fixed_points: ClassVar[bool] = False
     _step_rules: ClassVar[tuple[type, ...]] = (Search,)  # those that `step` may be
@@ -127,7 +133,13 @@ class Method(Parameters, ABC):
     def _iterate(self, fb: Any, x: Array) -> Iterator[State]: ...
 
     def _map(self, model: Model, x0: Array) -> Map:
-        return SplitMap(model, x0) if model.is_split else ForwardBackwardMap(model, x0)
+        if self.map_type not in (ForwardBackwardMap, ADMMMap, PrimalDualMap):
+            raise TypeError(
+                f"map_type must be ForwardBackwardMap, ADMMMap or PrimalDualMap, not {self.map_type!r}"
+            )
+        return (SplitMap if model.is_split and self.map_type is ForwardBackwardMap else self.map_type)(
+            model, x0
+        )
 
     @property
     def _shipped(self) -> bool:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from .._algebra.problems import SplitFeasibility
+from .._maps.common.base import Map, Unsuitable
 from .._maps.forward_backward.map import Step
 from .._maps.split.map import SplitMap
-from .._model.model import Map, Model, Unsuitable
+from .._model.model import Model
 from .._vectors import Array, combine, dot, ratio, squared_norm
 from ._base import Method, State
 from ._parameters import Schedule, sequence

@@ -3,23 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from .._maps.common.base import Map, Unsuitable
 from .._maps.forward_backward.resolvents import ThreeOperatorMap, TwoOperatorMap
-from .._model.model import Map, Model, Unsuitable
+from .._model.model import Model
 from .._vectors import Array, combine
 from ._base import Method, State, default_share
 from ._parameters import Schedule, number, sequence
 
 
 def _three_operator_steps(
-    split: ThreeOperatorMap, x: Array, step: float, relaxations: Iterator[float]
+    maps: ThreeOperatorMap, x: Array, step: float, relaxations: Iterator[float]
 ) -> Iterator[State]:
-    y = split.resolve(x, step)
+    y = maps.resolve(x, step)
     for relaxation in relaxations:
-        split.admit(step, min(2, 4 - 2 * relaxation))
-        z = split.resolve_other(combine(2, y, -1, x, -step, split.slope(y)), step)
-        residual = split.mismatch(x, y, z)
+        maps.admit(step, min(2, 4 - 2 * relaxation))
+        z = maps.resolve_other(combine(2, y, -1, x, -step, maps.slope(y)), step)
+        residual = maps.mismatch(x, y, z)
         x = combine(1, x, relaxation, z - y)
-        y = split.resolve(x, step)
+        y = maps.resolve(x, step)
         yield State(x, solution=y, residual=residual, step=step)
 
 
@@ -53,8 +54,8 @@ class DouglasRachford(Method):
     def _map(self, model: Model, x0: Array) -> Map:
         return TwoOperatorMap(model, x0)
 
-    def _iterate(self, split: TwoOperatorMap, x: Array) -> Iterator[State]:
-        return _three_operator_steps(split, x, self.step or split.fixed_step(10.0), self._each("relaxation"))
+    def _iterate(self, maps: TwoOperatorMap, x: Array) -> Iterator[State]:
+        return _three_operator_steps(maps, x, self.step or maps.fixed_step(10.0), self._each("relaxation"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,11 +87,11 @@ class DavisYin(Method):
     rotation_invariant = True
 
     def _map(self, model: Model, x0: Array) -> Map:
-        split = ThreeOperatorMap(model, x0)
-        if self.step is None and split.lipschitz is None:
-            raise Unsuitable(f"{split._forward.name} has no Lipschitz constant; declare one, or give a step")
-        return split
+        maps = ThreeOperatorMap(model, x0)
+        if self.step is None and maps.lipschitz is None:
+            raise Unsuitable(f"{maps._forward.name} has no Lipschitz constant; declare one, or give a step")
+        return maps
 
-    def _iterate(self, split: ThreeOperatorMap, x: Array) -> Iterator[State]:
-        step = self.step or split.fixed_step(default_share(self.relaxation)) or 1.0
-        return _three_operator_steps(split, x, step, self._each("relaxation"))
+    def _iterate(self, maps: ThreeOperatorMap, x: Array) -> Iterator[State]:
+        step = self.step or maps.fixed_step(default_share(self.relaxation)) or 1.0
+        return _three_operator_steps(maps, x, step, self._each("relaxation"))

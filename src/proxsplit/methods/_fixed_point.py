@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .._maps.forward_backward.resolvents import FixedPointMap
-from .._model.model import Map, Model
+from .._maps.common.base import Map
+from .._maps.fixed_point import FixedPointMap
+from .._model.model import Model
 from .._vectors import Array, combine
 from ._base import Method, State, relaxed
 from ._parameters import Schedule, harmonic, number, point, sequence

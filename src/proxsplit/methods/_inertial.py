@@ -1,12 +1,13 @@
 """Forward-backward methods with inertia."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._maps.forward_backward.dual import DualMap
 from .._maps.forward_backward.map import ForwardBackwardMap, Step
+from .._maps.forward_backward.trial import Trial
 from .._model.model import Model
+from .._numerics.fista import fista
 from .._vectors import Array, combine
 from ._base import Method, State
 from ._parameters import Schedule, sequence
@@ -53,18 +54,14 @@ class FISTA(Method):
 
     def _iterate(self, fb: ForwardBackwardMap, x: Array) -> Iterator[State]:
         rule = self.step or fb.fixed_step(1.0) or Backtracking()
-        projects = isinstance(rule, Search) and not isinstance(rule, Backtracking)
-        previous, t, inertia = x, 1.0, 0.0
-        for rho in self._each("rho"):
-            if projects:
-                trial = fb.step(_ahead(fb, x, previous, inertia), rule)
-            else:
-                trial = fb.step(x, rule, limit=1 + 1e-6, previous=previous, inertia=inertia)
-            if self.restart and inertia and trial.turns_back(x):
-                t = 1.0
-            t_next = (1 + math.sqrt(1 + 4 * rho * t * t)) / 2
-            previous, x, inertia, t = x, trial.point, (t - 1) / t_next, min(t_next, 1e100)
-            yield State(x, residual=trial.residual, step=trial.step)
+
+        def step(x: Array, previous: Array, inertia: float) -> Trial:
+            if isinstance(rule, Search) and not isinstance(rule, Backtracking):
+                return fb.step(_ahead(fb, x, previous, inertia), rule)
+            return fb.step(x, rule, limit=1 + 1e-6, previous=previous, inertia=inertia)
+
+        trials = fista(step, x, self._each("rho"), self.restart)
+        return (State(trial.point, residual=trial.residual, step=trial.step) for trial in trials)
 
 
 def fading(n: int) -> float:
@@ -129,7 +126,7 @@ class DualFISTA(Method):
     """
 
     def _map(self, model: Model, x0: Array) -> DualMap:
-        return DualMap(model, x0)
+        return DualMap(model)
 
     def _iterate(self, dual: DualMap, x: Array) -> Iterator[State]:
         for state in FISTA(restart=True)._iterate(dual, dual.origin()):

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._algebra.structure.immutable import show
 from .._checks import own_array, within
+from .._printing import show
 from .._vectors import Array
 
 Schedule: TypeAlias = float | Callable[[int], float]

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._maps.admm.penalties import StepBalancer
-from .._maps.primal_dual.map import Iterate, SaddleMap
-from .._model.model import Map, Model
-from .._vectors import Array, combine
+from .._maps.common.base import Map
+from .._maps.primal_dual.map import PrimalDualMap
+from .._maps.primal_dual.steps import StepBalancer
+from .._model.model import Model
+from .._vectors import Array
 from ._base import Method, State
 from ._parameters import number
 
@@ -20,22 +21,18 @@ class _PrimalDual(Method):
     _gradients: ClassVar[bool]
 
     def _map(self, model: Model, x0: Array) -> Map:
-        return SaddleMap(model, x0, self._gradients)
+        return PrimalDualMap(model, x0, self._gradients)
 
-    def _iterate(self, saddle: SaddleMap, x: Array) -> Iterator[State]:
-        image = saddle.apply(x)
-        now = Iterate(x, 0 * image, image, 0 * x, saddle.gradient(x))
+    def _iterate(self, saddle: PrimalDualMap, x: Array) -> Iterator[State]:
+        now = saddle._at(x)
         steps = StepBalancer(saddle, now, self.step, self.dual_step)
         while True:
             tau, sigma = steps.primal, steps.dual
-            x = saddle.resolve(combine(1, now.x, -tau, now.gradient + now.pull), tau)
-            if not steps.admits(now, x, gradient := saddle.gradient(x)):
-                continue
-            image = saddle.apply(x)
-            y = saddle.resolve_dual(combine(1, now.y, 2 * sigma, image, -sigma, now.image), sigma)
-            before, now = now, Iterate(x, y, image, saddle.adjoint(y), gradient)
-            yield State(x, residual=saddle.measure(before, now, tau, sigma, steps.fixed), step=tau)
-            steps.adapt(now)
+            after = saddle._advance(now, tau, sigma)
+            if steps.admits(now, after.x, after.gradient):
+                residual, now = saddle._measure(now, after, tau, sigma, steps.fixed), after
+                yield State(now.x, residual=residual, step=tau)
+                steps.adapt(now)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,9 +22,7 @@ class _SelfAdaptive(Method):
     smoothing: float = number(1.0)
 
     def _map(self, model: Model, x0: Array) -> SplitMap:
-        split = SplitMap(model, x0)
-        split._forward.smoothing = self.smoothing
-        return split
+        return SplitMap(model, x0, self.smoothing)
 
     def _descent(self, split: SplitMap, u: Array, rho: float, kappa: float) -> tuple[float, Array]:
         """κ = ρ p(u)/s(u), and ∇p(u)."""
@@ -190,9 +188,8 @@ class InertialHalpern(_SelfAdaptive):
     previous: Any = point()
 
     def _map(self, model: Model, x0: Array) -> SplitMap:
-        split = super()._map(model, x0)
-        split._also = None if self.fixed_point is None else SelfMap(self.fixed_point, "fixed_point")
-        return split
+        S = None if self.fixed_point is None else SelfMap(self.fixed_point, "fixed_point")
+        return SplitMap(model, x0, self.smoothing, S)
 
     def _iterate(self, split: SplitMap, x: Array) -> Iterator[State]:
         S = _or_identity(self.fixed_point, "fixed_point")

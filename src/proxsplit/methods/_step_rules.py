@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .._checks import within
-from .._maps.forward_backward.criteria import Criterion, Test, criterion
+from .._maps.common.criteria import Criterion, Test, criterion
 from .._maps.forward_backward.map import ForwardBackwardMap, StepRule
 from .._maps.forward_backward.trial import Trial
 from .._vectors import Array, norm, ratio, squared_norm

@@ -7,8 +7,10 @@ import numpy as np
 
 from .._checks import count
 from .._fused.lasso import LassoMap
+from .._maps.common.base import Map, Unsuitable
+from .._maps.common.fusion import WORKING_SET
 from .._maps.quadratic import QuadraticMap
-from .._model.model import Map, Model
+from .._model.model import Model
 from .._vectors import Array
 from ._base import Method, State
 
@@ -36,7 +38,7 @@ class CG(Method):
     precondition: bool = False
 
     def _map(self, model: Model, x0: Array) -> Map:
-        return QuadraticMap(model, x0, self.precondition)
+        return QuadraticMap(model, self.precondition)
 
     def _iterate(self, quadratic: QuadraticMap, x: Array) -> Iterator[State]:
         return (State(x, residual=residual) for x, residual in quadratic.conjugate_gradients(x))
@@ -71,7 +73,11 @@ class WorkingSet(Method):
         count(self.size, "size")
 
     def _map(self, model: Model, x0: Array) -> Map:
-        return LassoMap(model, x0)
+        if (found := WORKING_SET.build(model)) is None:
+            raise Unsuitable(
+                "it takes real least squares with a dense or sparse matrix, plus an L1Norm and any ridge"
+            )
+        return found
 
     def _iterate(self, lasso: LassoMap, x: Array) -> Iterator[State]:
         gradient = lasso.gradient(x)

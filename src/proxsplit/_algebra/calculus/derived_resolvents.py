@@ -3,11 +3,11 @@
 from typing import Any
 
 from ... import _kernels
-from ..._checks import like, own_array, positive
+from ..._checks import broadcasts, like, own_array, positive
+from ..._printing import bracket, show
 from ..._vectors import Array, DType, Shape
-from ..structure.immutable import bracket, show
 from .monotone import MonotoneOperator
-from .resolvent import Resolvent, broadcasts
+from .resolvent import Resolvent
 
 
 class Related(Resolvent):
@@ -15,11 +15,7 @@ class Related(Resolvent):
 
     def __init__(self, inner: Resolvent) -> None:
         self.inner = inner
-        self._domain_shape, self._data_dtype, self._real_only = (
-            inner._domain_shape,
-            inner._data_dtype,
-            inner._real_only,
-        )
+        self._act_like(inner)
 
     def _accepts(self, shape: Shape) -> bool:
         return self.inner._accepts(shape)

@@ -1,43 +1,26 @@
 """Scaled, shifted and conjugate functions."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from ... import _kernels
-from ..._checks import like, own_array
+from ..._caching import derived
+from ..._checks import broadcasts, like, own_array
+from ..._printing import bracket, show
 from ..._vectors import Array, DType, Shape, distance, dot, norm
-from ..structure.immutable import bracket, derived, show
+from ..structure.records import FunctionStructure, later
 from .derived_resolvents import Related, shifted_domain
 from .function import Function, ProxableFunction, SmoothFunction
-from .resolvent import Resolvent, broadcasts
+from .resolvent import Resolvent
 
 if TYPE_CHECKING:
     from .terms import Term
 
-TRAITS = (
-    "_is_smooth",
-    "_proxable",
-    "_prox_is_exact",
-    "_is_separable",
-    "_is_indicator",
-    "_homogeneous",
-    "_is_quadratic",
-    "_valued",
-    "_has_conjugate",
-    "_coercive",
-)
-
 
 class Expression(SmoothFunction, ProxableFunction):
     """A function built from others. It has the gradient and the prox that its parts allow."""
-
-    def _inherit(self, *parts: Function, **traits: Any) -> None:
-        """Take each trait that all parts have, except where it is given."""
-        inherited = {name: all(getattr(part, name) for part in parts) for name in TRAITS}
-        domain = {name: getattr(parts[0], name) for name in ("_domain_shape", "_data_dtype", "_real_only")}
-        self.__dict__.update(inherited | domain | traits)
 
 
 class Scaled(Expression):
@@ -48,9 +31,19 @@ class Scaled(Expression):
             weight, inner = weight * inner.weight, inner.inner
         self.weight: float = weight
         self.inner: Function = inner
-        self._inherit(inner, _writes_in_place=bool(weight) and getattr(inner, "_writes_in_place", False))
-        if not weight:  # what is left is the domain
-            self.__dict__.update(_has_conjugate=False, _coercive=False)
+        self._act_like(inner)
+
+    def _declare(self) -> FunctionStructure:
+        weight, facts = self.weight, self.inner._facts
+        changed: dict[str, Any] = {
+            "_by_cuts": False,
+            "curvature": lambda: facts.curvature and weight * facts.curvature,
+            "l1_weights": lambda: None if facts.l1_weights is None else weight * facts.l1_weights,
+        }
+        # Of a function times 0, only the domain is left.
+        return facts._with(
+            **changed, **{} if weight else {"conjugate": False, "coercive": False, "_in_place": False}
+        )
 
     def _accepts(self, shape: Shape) -> bool:
         return self.inner._accepts(shape)
@@ -66,9 +59,7 @@ class Scaled(Expression):
         return self.inner._prox(x, self.weight * step) if self.weight else self._project_domain(x)
 
     def _resolve_into(self, out: Array, x: Array, step: float) -> Array:
-        if self._writes_in_place and isinstance(self.inner, Resolvent):
-            return self.inner._resolve_into(out, x, self.weight * step)
-        return super()._resolve_into(out, x, step)
+        return cast(ProxableFunction, self.inner)._resolve_into(out, x, self.weight * step)
 
     def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
         return (
@@ -98,12 +89,11 @@ class Scaled(Expression):
     def _project_domain(self, x: Array) -> Array:
         return self.inner._project_domain(x)
 
-    def _isotropic_curvature(self) -> float | None:
-        curvature = self.inner._isotropic_curvature()
-        return curvature and self.weight * curvature
-
     def _as_terms(self, shape: Shape) -> "list[Term]":
-        return [replace(term, weight=self.weight * term.weight) for term in self.inner._as_terms(shape)]
+        return [replace(term, weight=self.weight * term.weight) for term in self.inner._traced_terms(shape)]
+
+    def __neg__(self) -> Function:
+        return self.weight * -self.inner
 
     def __repr__(self) -> str:
         return f"{show(self.weight)} * {bracket(self.inner, 1)}"
@@ -114,15 +104,19 @@ class Shifted(Expression):
         """A trusted `b` is an array of the package's own, which needs no check and no copy."""
         self.inner = inner
         self.offset: Array = b if trusted else own_array(b, "the shift", real=inner._real_only)
-        shape, dtype = shifted_domain(inner, self.offset)
-        self._inherit(inner, _domain_shape=shape, _data_dtype=dtype, _homogeneous=False)
+        self._domain_shape, self._data_dtype = shifted_domain(inner, self.offset)
+        self._real_only = inner._real_only
+
+    def _declare(self) -> FunctionStructure:
+        facts = self.inner._facts
+        return FunctionStructure._common([facts], homogeneous=False, curvature=later(lambda: facts.curvature))
 
     def _accepts(self, shape: Shape) -> bool:
         return broadcasts(self.offset.shape, shape) and self.inner._accepts(shape)
 
     def _value(self, x: Array) -> float:
         b = like(self.offset, x)
-        if self._is_indicator:  # judged at the scale of x, not of x - b
+        if self._facts.indicator:  # judged at the scale of x, not of x - b
             return indicator_value(x, self._project_domain(x), b)
         return self.inner._value(x - b)
 
@@ -151,11 +145,11 @@ class Shifted(Expression):
         inside = self.inner._project_domain(moved := x - b)
         return x if inside is moved else b + inside
 
-    def _isotropic_curvature(self) -> float | None:
-        return self.inner._isotropic_curvature()
-
     def _as_terms(self, shape: Shape) -> "list[Term]":
-        return [term.shifted(self.offset, shape) for term in self.inner._as_terms(shape)]
+        return [term.shifted(self.offset, shape) for term in self.inner._traced_terms(shape)]
+
+    def __neg__(self) -> Function:
+        return (-self.inner).shift(self.offset)
 
     def __repr__(self) -> str:
         return f"{bracket(self.inner, 2)}.shift({show(self.offset)})"
@@ -164,14 +158,10 @@ class Shifted(Expression):
 class Conjugate(Related, ProxableFunction):
     inner: ProxableFunction
 
-    def __init__(self, inner: ProxableFunction) -> None:
-        super().__init__(inner)
-        self._proxable, self._prox_is_exact, self._is_separable = (
-            inner._proxable,
-            inner._prox_is_exact,
-            inner._is_separable,
-        )
-        self._valued, self._has_conjugate = inner._has_conjugate, inner._valued
+    def _declare(self) -> FunctionStructure:
+        facts = self.inner._facts
+        shared = {name: getattr(facts, name) for name in ("proxable", "exact_prox", "separable")}
+        return FunctionStructure(**shared, valued=facts.conjugate is True, conjugate=facts.valued)
 
     def _value(self, x: Array) -> float:
         return self.inner._conjugate_value(x)
@@ -195,7 +185,8 @@ class Conjugate(Related, ProxableFunction):
 class Implicit(Related, ProxableFunction):
     """A bare resolvent in a sum. It stands where a prox would, but has no value."""
 
-    _valued = False
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(valued=False)
 
     def _value(self, x: Array) -> float:
         raise TypeError(f"{self!r} is only a resolvent, and has no value; proxable(value, prox) gives it one")
@@ -222,7 +213,7 @@ def as_function(value: Any) -> Function:
 
 
 def as_set(value: Any) -> Function:
-    if isinstance(value, Function) and value._is_indicator:
+    if isinstance(value, Function) and value._facts.indicator:
         return value
     raise TypeError(f"{value!r} is not a set; projector and LevelSet make one from Python functions")
 

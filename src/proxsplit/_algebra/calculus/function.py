@@ -2,14 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..._checks import deliver, finite_result, is_scalar, non_negative
-from ..._vectors import Array, Shape, norm
+from ..._caching import derived, once
+from ..._checks import check_out, deliver, finite_result, is_scalar, non_negative
+from ..._vectors import Array, Shape, epsilon, norm
 from ..operators.adapters import adapt
-from ..structure.immutable import derived
+from ..structure.records import FunctionStructure, checked_record
 from .resolvent import OnArrays, Resolvent, weight_of
 
 if TYPE_CHECKING:
@@ -17,18 +20,27 @@ if TYPE_CHECKING:
 
 
 class Function(OnArrays, ABC):
-    """A closed convex function of an array. What else it can do is asked of it, through its traits."""
+    """A closed function of an array, convex unless it says otherwise. `_facts` tells what else it can do."""
 
-    _is_smooth = False  # `_gradient` works
-    _proxable = False  # `_prox` works
-    _prox_is_exact = True  # and it is a closed form or a direct solve, not an inner iteration
-    _is_separable = False  # a sum over elements, whose `_prox` also takes an array of steps
-    _is_indicator = False  # zero on a set and infinite outside
-    _homogeneous = False  # f(t x) = t f(x) for t > 0, as for a norm or a cone
-    _is_quadratic = False  # the gradient is affine
-    _valued = True  # `_value` works, as it does not for a bare resolvent
-    _has_conjugate = False  # `_conjugate_value` works
-    _coercive = False  # the conjugate is finite near zero, so `_dual_scale` is positive
+    _shortcuts: ClassVar[tuple[str, ...]] = (
+        "_declare", "lipschitz", "_conjugate_value", "_conjugate_prox", "_dual_scale", "_weighted_dual_scale",
+        "_weighted_conjugate_value", "_project_domain", "_as_terms", "_summands", "_merged_with",
+        "_combined_with", "_by_blocks", "__matmul__",
+    )  # fmt: skip
+
+    _is_a_set: ClassVar[bool] = False
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure()
+
+    @once
+    def _facts(self) -> FunctionStructure:
+        return checked_record(self, FunctionStructure)._filled(
+            smooth=isinstance(self, SmoothFunction),
+            proxable=isinstance(self, ProxableFunction),
+            indicator=self._is_a_set,
+            conjugate=type(self)._conjugate_value is not Function._conjugate_value,
+        )
 
     @abstractmethod
     def _value(self, x: Array) -> float: ...
@@ -55,7 +67,19 @@ class Function(OnArrays, ABC):
 
     def _dual_scale(self, y: Array) -> float:
         """The largest s in [0, 1], or a smaller one, for which the conjugate is finite at s y."""
-        return float(math.isfinite(self._conjugate_value(y)))
+
+        def holds(scale: float) -> bool:
+            return math.isfinite(self._conjugate_value(scale * y))
+
+        if holds(1.0):
+            return 1.0
+        low, high = epsilon(y.dtype), 1.0
+        if not holds(low):
+            return 0.0
+        while high - low > 4 * epsilon(y.dtype) * high:  # the domain is convex, so bisection finds its edge
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if holds(middle) else (low, middle)
+        return low
 
     def _weighted_conjugate_value(self, y: Array, weight: float) -> float:
         return weight * self._conjugate_value(y / weight)
@@ -65,17 +89,36 @@ class Function(OnArrays, ABC):
 
     def _project_domain(self, x: Array) -> Array:
         """The nearest point of the domain's closure, which is the limit of the prox for small steps."""
-        if not self._proxable or (not self._is_indicator and self._valued and math.isfinite(self._value(x))):
+        if not self._facts.proxable or (
+            not self._facts.indicator and self._facts.valued and math.isfinite(self._value(x))
+        ):
             return x
         return self._prox(x, np.finfo(x.dtype).eps.item() ** 2 * (norm(x) or 1.0))
-
-    def _isotropic_curvature(self) -> float | None:
-        """μ, if this is μ/2 ‖x‖² plus an affine function."""
-        return None
 
     def _as_terms(self, shape: Shape) -> "list[Term]":
         """This function on arrays of `shape`, as a sum of weighted, shifted and composed atoms."""
         return [terms.Term(self, shape)]
+
+    def _traced_terms(self, shape: Shape) -> "list[Term]":
+        """Those terms, each of which remembers that it came from this function."""
+        return [replace(term, lineage=(*term.lineage, self)) for term in self._as_terms(shape)]
+
+    def _summands(self) -> "tuple[Function, ...]":
+        return (self,)
+
+    # The three below give the closed forms of sums; see `closed_form`.
+
+    def _merged_with(self, weight: float, other: "Function") -> "Function | None":
+        """weight * self + other as one function of the same kind."""
+        return None
+
+    def _combined_with(self, weight: float, other: "Function") -> "Function | None":
+        """weight * self + other as a function with a prox of its own."""
+        return None
+
+    def _by_blocks(self) -> "tuple[Any, Sequence[Function | None]] | None":
+        """Blocks, and the function of each block or None, if this is a sum of such."""
+        return None
 
     def __call__(self, x: Any) -> float:
         """The value at `x`, which is inf outside the domain."""
@@ -107,9 +150,7 @@ class Function(OnArrays, ABC):
         return self if is_scalar(other) and other == 0 else expressions.as_function(other) + self
 
     def __neg__(self) -> "Function":
-        raise TypeError(
-            f"the negative of {self!r} is not convex; only sums with weights >= 0 can be minimised"
-        )
+        raise TypeError(f"the negative of {self!r} is not convex; only a linear function can be subtracted")
 
     def __sub__(self, other: "Function") -> "Function":
         return self + -other
@@ -132,8 +173,6 @@ class SmoothFunction(Function):
     array([ 8., -1.])
     """
 
-    _is_smooth = True
-
     @abstractmethod
     def _gradient(self, x: Array) -> Array: ...
 
@@ -146,7 +185,8 @@ class SmoothFunction(Function):
 class ProxableFunction(Function, Resolvent):  # type: ignore[misc]
     """A convex function with a proximal map, which is the resolvent of its subdifferential.
 
-    A subclass writes ``_value(x)`` and ``_prox(x, step)``; `proxable` makes one from functions.
+    A subclass writes ``_value(x)`` and ``_prox(x, step)``; `proxable` makes one from functions. It
+    may add ``_conjugate_value(y)``, and ``_declare()``, which returns a `FunctionStructure`.
     ``c * f``, ``f @ A``, ``f + g`` and ``f.shift(b)`` build expressions. Their prox is a closed form
     where one is known, and an inner iteration otherwise.
 
@@ -161,13 +201,22 @@ class ProxableFunction(Function, Resolvent):  # type: ignore[misc]
     array([-1.,  0.,  3.])
     """
 
-    _proxable = True
-
     @abstractmethod
     def _prox(self, x: Array, step: Any) -> Array: ...
 
     def _resolve(self, x: Array, step: float) -> Array:
         return self._prox(x, step)
+
+    def _resolve_into(self, out: Array, x: Array, step: float) -> Array:
+        """`out` is C-contiguous and like `x`, and is either `x` or apart from it."""
+        raise NotImplementedError  # only a function that declares `_in_place` is asked
+
+    def _deliver(self, x: Array, step: float, out: Array | None) -> Array:
+        if out is not None and self._facts._in_place:
+            check_out(out, x.shape, x.dtype)
+            if out.dtype == x.dtype and out.flags.carray and (out is x or not np.may_share_memory(out, x)):
+                return self._resolve_into(out, x, step)
+        return super()._deliver(x, step, out)
 
     def prox(self, x: Any, step: float = 1.0, *, out: Array | None = None) -> Array:
         """The minimiser of step f(u) + ½‖u − x‖², written to `out` if that is given; `out` may be `x`."""
@@ -176,6 +225,10 @@ class ProxableFunction(Function, Resolvent):  # type: ignore[misc]
 
     def conjugate(self) -> "ProxableFunction":
         """The convex conjugate y ↦ sup ⟨y, x⟩ − f(x)."""
+        if not self._facts.convex:
+            raise TypeError(
+                f"{self!r} is not convex, so the prox of its conjugate does not follow from its own"
+            )
         return expressions.Conjugate(self)
 
 

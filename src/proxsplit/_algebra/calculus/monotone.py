@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._checks import call_user, check_callable, deliver, finite_result, non_negative
+from ..._printing import show
 from ..._vectors import Array
-from ..structure.immutable import show
 from .resolvent import OnArrays
 
 

@@ -2,21 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ... import _kernels
-from ..._checks import as_array, check_out, deliver, is_scalar, non_negative, positive
+from ..._checks import as_array, broadcasts, deliver, is_scalar, non_negative, positive
 from ..._vectors import Array, DType, Shape
-from ..structure.immutable import Immutable
+from ..structure.hooks import Extensible
 
 if TYPE_CHECKING:
     from .derived_resolvents import Yosida
     from .function import Function
 
 
-class OnArrays(Immutable):
+class OnArrays(Extensible):
     """An object that acts on arrays, and what it knows about them."""
 
     _domain_shape: Shape | None = None  # their shape, or a shape that must broadcast to theirs
@@ -28,6 +28,11 @@ class OnArrays(Immutable):
         if self._domain_shape is None or not self._broadcasts:
             return self._domain_shape in (None, shape)
         return broadcasts(self._domain_shape, shape)
+
+    def _act_like(self, other: "OnArrays") -> None:
+        """For `__init__`: take the same arrays as another object."""
+        self._domain_shape, self._data_dtype = other._domain_shape, other._data_dtype
+        self._real_only = other._real_only
 
     def _argument(self, x: Any, name: str = "x") -> Array:
         """`x`, validated for a public call."""
@@ -42,12 +47,6 @@ class OnArrays(Immutable):
 
     def _shape_note(self) -> str:
         return "" if self._domain_shape is None else f", made for shape {self._domain_shape}"
-
-
-def broadcasts(small: Shape, shape: Shape) -> bool:
-    return len(small) <= len(shape) and all(
-        k in (1, n) for k, n in zip(small[::-1], shape[::-1], strict=False)
-    )
 
 
 class Resolvent(OnArrays, ABC):
@@ -66,16 +65,11 @@ class Resolvent(OnArrays, ABC):
     array([1., 2.])
     """
 
-    _writes_in_place = False  # whether `_resolve_into` saves a copy
+    _shortcuts: ClassVar[tuple[str, ...]] = ("_compiled_prox",)
 
     @abstractmethod
     def _resolve(self, x: Array, step: float) -> Array:
         """Leaves `x` as it is, keeps its dtype, and returns either a new array or `x` itself."""
-
-    def _resolve_into(self, out: Array, x: Array, step: float) -> Array:
-        """`out` is C-contiguous and like `x`, and is either `x` or apart from it."""
-        np.copyto(out, self._resolve(x, step))
-        return out
 
     def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
         """The resolvent of weight * B on real arrays, in a form that runs without the GIL."""
@@ -86,10 +80,6 @@ class Resolvent(OnArrays, ABC):
         return self._deliver(self._argument(x), positive(step, "step"), out)
 
     def _deliver(self, x: Array, step: float, out: Array | None) -> Array:
-        if out is not None and self._writes_in_place:
-            check_out(out, x.shape, x.dtype)
-            if out.dtype == x.dtype and out.flags.carray and (out is x or not np.may_share_memory(out, x)):
-                return self._resolve_into(out, x, step)
         return deliver(self._resolve(x, step), x, out)
 
     def shift(self, b: Any) -> "Resolvent":
@@ -139,5 +129,8 @@ def spread(values: Array | None, shape: Shape, dtype: DType) -> Any:
 
 def weight_of(factor: Any, what: object) -> float:
     if not is_scalar(factor):
-        raise TypeError(f"* scales {what!r} by a number; use @ to compose it with an operator")
-    return non_negative(factor, f"the weight of {what!r}")
+        raise TypeError(
+            f"* scales {what!r} by a number. For a weight on each element write L1Norm(weights), or "
+            "f @ Diagonal(weights); to compose with an operator, use @"
+        )
+    return non_negative(factor, "the weight of a function")

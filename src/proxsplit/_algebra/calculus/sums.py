@@ -1,14 +1,18 @@
 """Sums of functions."""
 
+import functools
+import itertools
 import operator
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from ... import _kernels
+from ..._caching import cached, derived
 from ..._vectors import Array, DType, Shape
-from ..structure.immutable import cached, derived
+from ..structure.records import FunctionStructure
 from .expressions import Expression
 from .function import Function
 from .nested import nested_prox
@@ -42,29 +46,33 @@ class Sum(Expression):
     _binding = 0
 
     def __init__(self, *parts: Function) -> None:
-        self.parts: tuple[Function, ...] = sum((p.parts if isinstance(p, Sum) else (p,) for p in parts), ())
-        self._inherit(
-            *self.parts,
-            _domain_shape=common_shape(self.parts),
-            _data_dtype=common_dtype(self.parts),
-            _real_only=any(part._real_only for part in self.parts),
-        )
-        for name in ("_prox_is_exact", "_is_separable", "_has_conjugate", "_coercive"):
-            del self.__dict__[name]  # the closed form decides these, and it is only sought when needed
+        self.parts: tuple[Function, ...] = tuple(itertools.chain.from_iterable(p._summands() for p in parts))
+        self._domain_shape, self._data_dtype = common_shape(parts), common_dtype(parts)
+        self._real_only = any(part._real_only for part in parts)
 
     @cached
-    def _closed_form(self) -> Any:
+    def _closing(self) -> Callable[[], Any]:
+        """Gives the closed form, or None. It is only sought when it is needed."""
         from .closed_forms import closed_form
 
-        return closed_form(self.parts) if self._proxable else None
+        return functools.cache(partial(closed_form, self.parts))
 
-    _prox_is_exact = derived(lambda self: getattr(self._closed_form(), "_prox_is_exact", False))  # type: ignore[assignment]
-    _is_separable = derived(lambda self: getattr(self._closed_form(), "_is_separable", False))  # type: ignore[assignment]
-    _has_conjugate = derived(lambda self: getattr(self._closed_form(), "_has_conjugate", False))  # type: ignore[assignment]
-    _coercive = derived(lambda self: getattr(self._closed_form(), "_coercive", False))  # type: ignore[assignment]
+    def _closed_form(self) -> Any:
+        return self._closing()()
+
+    def _declare(self) -> FunctionStructure:
+        closing = self._closing()
+        decided = {
+            name: partial(_fact_of, closing, name)
+            for name in ("exact_prox", "separable", "conjugate", "coercive")
+        }
+        return FunctionStructure._common([part._facts for part in self.parts], **decided)
+
+    def _summands(self) -> tuple[Function, ...]:
+        return self.parts
 
     def _accepts(self, shape: Shape) -> bool:
-        return all(part._accepts(shape) for part in self.parts)
+        return shape == self._domain_shape or all(part._accepts(shape) for part in self.parts)
 
     def _value(self, x: Array) -> float:
         return sum(part._value(x) for part in self.parts)
@@ -78,22 +86,33 @@ class Sum(Expression):
         return None if None in bounds else sum(filter(None, bounds))
 
     def _prox(self, x: Array, step: Any) -> Array:
-        return self._closed_form()._prox(x, step) if self._prox_is_exact else nested_prox(self, x, step)
+        if _fact_of(self._closing(), "exact_prox"):
+            return self._closed_form()._prox(x, step)
+        return nested_prox(self, Sum._as_terms(self, x.shape), x, step)
 
     def _compiled_prox(self, shape: Shape, dtype: DType, weight: float = 1.0) -> _kernels.Prox | None:
-        return self._closed_form()._compiled_prox(shape, dtype, weight) if self._prox_is_exact else None
+        return self._closed_form()._compiled_prox(shape, dtype, weight) if self._facts.exact_prox else None
 
     def _conjugate_value(self, y: Array) -> float:
-        return self._closed_form()._conjugate_value(y) if self._has_conjugate else super()._conjugate_value(y)
+        return (
+            self._closed_form()._conjugate_value(y) if self._facts.conjugate else super()._conjugate_value(y)
+        )
 
     def _dual_scale(self, y: Array) -> float:
         return self._closed_form()._dual_scale(y)
 
     def _as_terms(self, shape: Shape) -> list[Term]:
-        return [term for part in self.parts for term in part._as_terms(shape)]
+        return [term for part in self.parts for term in part._traced_terms(shape)]
+
+    def __neg__(self) -> Function:
+        return Sum(*(-part for part in self.parts))
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+
+def _fact_of(closing: Callable[[], Any], name: str) -> Any:
+    return closing() is not None and getattr(closing()._facts, name)
 
 
 def total(parts: list[Any]) -> Any:

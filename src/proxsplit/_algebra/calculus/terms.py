@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._caching import once
 from ..._vectors import Array, Shape
 from ..operators import LinearOperator
 from .expressions import Scaled, Shifted
@@ -18,14 +19,15 @@ class Term:
     weight: float = 1.0
     operator: LinearOperator | None = None  # None is the identity
     offset: Array | None = None  # broadcasts to `shape`
+    lineage: tuple[Function, ...] = ()  # the atom, and the expressions around it that the user wrote
 
-    @property
+    @once
     def outer(self) -> Any:
         """The function that is applied to ``operator @ x``."""
         f = self.atom if self.offset is None else Shifted(self.atom, self.offset, trusted=True)
         return f if self.weight == 1 else Scaled(self.weight, f)
 
-    @property
+    @once
     def whole(self) -> Any:
         return self.outer if self.operator is None else self.outer @ self.operator
 
@@ -38,6 +40,10 @@ class Term:
         if self.operator is not None:
             b = self.operator._apply(np.ascontiguousarray(np.broadcast_to(b, shape)))
         return replace(self, offset=b if self.offset is None else self.offset + b)
+
+    def stems_from(self, f: Function) -> bool:
+        """Whether `f`, as the user wrote it, is this term or a sum that holds it."""
+        return any(part is known for part in (f, *f._summands()) for known in self.lineage)
 
     def __repr__(self) -> str:
         return repr(self.whole)

@@ -3,23 +3,23 @@
 import math
 from typing import Any
 
+from ..._caching import derived
 from ..._checks import positive
+from ..._printing import show
 from ..._vectors import Array, Shape, distance, norm, squared_norm
 from ..calculus.expressions import as_function, as_set, membership_tolerance
 from ..calculus.function import Function, ProxableFunction, SmoothFunction
-from ..structure.immutable import derived, show
+from ..structure.records import FunctionStructure
 
 
 class _Envelope(ProxableFunction):
     def __init__(self, inner: Function) -> None:
         self.inner = inner
-        self._domain_shape, self._data_dtype, self._real_only = (
-            inner._domain_shape,
-            inner._data_dtype,
-            inner._real_only,
-        )
-        self._prox_is_exact, self._valued = inner._prox_is_exact, inner._valued
-        self._has_conjugate, self._coercive = inner._has_conjugate, inner._coercive
+        self._act_like(inner)
+
+    def _declare(self) -> FunctionStructure:
+        kept = ("convex", "exact_prox", "valued", "conjugate", "coercive")
+        return FunctionStructure(**{name: getattr(self.inner._facts, name) for name in kept})
 
     def _accepts(self, shape: Shape) -> bool:
         return self.inner._accepts(shape)
@@ -41,10 +41,16 @@ class MoreauEnvelope(_Envelope, SmoothFunction):
 
     def __init__(self, f: Any, parameter: float) -> None:
         super().__init__(f := as_function(f))
-        if not f._proxable:
-            raise TypeError(f"{f!r} has no prox, which its Moreau envelope needs")
+        if not (f._facts.proxable and f._facts.convex):
+            raise TypeError(f"{f!r} has no prox or is not convex; a smooth Moreau envelope needs both")
         self.parameter = positive(parameter, "parameter")
-        self._is_separable, self._is_quadratic = f._is_separable, f._is_quadratic
+
+    def _declare(self) -> FunctionStructure:
+        return (
+            super()
+            ._declare()
+            ._with(separable=self.inner._facts.separable, quadratic=self.inner._facts.quadratic)
+        )
 
     @derived
     def lipschitz(self) -> float:
@@ -53,7 +59,7 @@ class MoreauEnvelope(_Envelope, SmoothFunction):
 
     def _value(self, x: Array) -> float:
         u = self.inner._prox(x, self.parameter)
-        height = 0.0 if self.inner._is_indicator else self.inner._value(u)
+        height = 0.0 if self.inner._facts.indicator else self.inner._value(u)
         return height + distance(x, u) ** 2 / (2 * self.parameter)
 
     def _gradient(self, x: Array) -> Array:
@@ -88,7 +94,9 @@ class Distance(_Envelope):
 
     def __init__(self, C: Any) -> None:
         super().__init__(as_set(C))
-        self._homogeneous = C._homogeneous
+
+    def _declare(self) -> FunctionStructure:
+        return super()._declare()._with(homogeneous=self.inner._facts.homogeneous)
 
     def _value(self, x: Array) -> float:
         return distance(x, self.inner._prox(x, 1.0))

@@ -1,21 +1,30 @@
 """Quadratic forms."""
 
+import functools
 import math
+from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from ..._caching import cached, derived
+from ..._numerics.conjugate_gradients import conjugate_gradients
 from ..._numerics.lanczos import eigenvalue_bounds
 from ..._vectors import Array, distance, dot, epsilon, norm
 from ..calculus.function import ProxableFunction, SmoothFunction
 from ..operators.adapters import adapt
-from ..operators.elementary import Matrix
-from ..operators.normal import conjugate_gradients
+from ..operators.base import LinearOperator
 from ..operators.tabulate import tabulated
-from ..structure.immutable import cached, derived
+from ..structure.records import FunctionStructure, later
 
 _DIRECT_LIMIT = 1500  # the longest side of a matrix to diagonalise
+
+
+def _eigenpairs(Q: LinearOperator) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(tabulated(Q))
+    return np.maximum(values, 0), vectors
 
 
 class Quadratic(SmoothFunction, ProxableFunction):
@@ -34,14 +43,12 @@ class Quadratic(SmoothFunction, ProxableFunction):
     array([2., 1.])
     """
 
-    _is_quadratic = True
-
     def __init__(self, Q: Any) -> None:
         self._operator = Q = adapt(Q)
         if Q.in_shape != Q.out_shape:
             raise ValueError(f"Q must be square, but {Q!r} maps shape {Q.in_shape} to {Q.out_shape}")
-        self._domain_shape, self._prox_is_exact = Q.in_shape, Q.shape[0] <= _DIRECT_LIMIT
-        self._data_dtype = Q._entries.dtype if isinstance(Q, Matrix) else Q.dtype if Q._is_complex() else None
+        self._domain_shape, self._is_small = Q.in_shape, Q.shape[0] <= _DIRECT_LIMIT
+        self._data_dtype = Q._data_dtype if Q._data_dtype is not None or not Q._is_complex() else Q.dtype
         self._noise = max(1e-12, 30 * epsilon(self._data_dtype or Q.dtype))
         probe, bound = np.random.default_rng(0).standard_normal(Q.in_shape), Q._norm_bound()
         if distance(Q._apply(probe), Q._adjoint(probe)) > math.sqrt(self._noise) * bound * norm(probe):
@@ -54,16 +61,18 @@ class Quadratic(SmoothFunction, ProxableFunction):
             )
 
     @cached
+    def _diagonalising(self) -> Callable[[], tuple[Array, Array]]:
+        return functools.cache(partial(_eigenpairs, self._operator))
+
     def _spectrum(self) -> tuple[Array, Array]:
-        values, vectors = np.linalg.eigh(tabulated(self._operator))
-        return np.maximum(values, 0), vectors
+        return self._diagonalising()()
 
-    def _is_definite(self) -> bool:
-        return self._prox_is_exact and bool(
-            self._spectrum()[0][0] > 1e3 * self._noise * self._spectrum()[0][-1]
+    def _declare(self) -> FunctionStructure:
+        spectrum, floor = self._diagonalising(), 1e3 * self._noise
+        definite = self._is_small and later(lambda: bool(spectrum()[0][0] > floor * spectrum()[0][-1]))
+        return FunctionStructure(
+            quadratic=True, exact_prox=self._is_small, conjugate=definite, coercive=definite
         )
-
-    _has_conjugate = _coercive = derived(_is_definite)  # type: ignore[assignment]
 
     @derived
     def lipschitz(self) -> float:
@@ -71,17 +80,17 @@ class Quadratic(SmoothFunction, ProxableFunction):
         return self._operator._norm_bound()
 
     def _value(self, x: Array) -> float:
-        return dot(x, self._gradient(x)) / 2
+        return dot(x, self._operator._apply(x)) / 2
 
     def _gradient(self, x: Array) -> Array:
         return self._operator._apply(x)
 
     def _prox(self, x: Array, step: float) -> Array:
-        if self._prox_is_exact:
+        if self._is_small:
             values, vectors = self._spectrum()
             u = vectors @ ((x.ravel().conj() @ vectors).conj() / (1 + step * values))
             return u.astype(x.dtype, copy=False).reshape(x.shape)
-        iterates = conjugate_gradients(lambda d: d + step * self._gradient(d), np.zeros_like(x), x)
+        iterates = conjugate_gradients(lambda d: d + step * self._operator._apply(d), np.zeros_like(x), x)
         floor = 4 * epsilon(x.dtype) * norm(x)
         for u, residual in islice(iterates, 10 * x.size):
             if not residual > floor:
@@ -92,7 +101,7 @@ class Quadratic(SmoothFunction, ProxableFunction):
         return x
 
     def _conjugate_value(self, y: Array) -> float:
-        if not self._has_conjugate:
+        if not self._facts.conjugate:
             return super()._conjugate_value(y)
         values, vectors = self._spectrum()
         return float((np.abs(y.ravel().conj() @ vectors) ** 2 / values).sum()) / 2

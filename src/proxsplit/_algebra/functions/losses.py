@@ -6,16 +6,21 @@ from typing import Any
 import numpy as np
 from scipy.special import entr, expit, kl_div, xlog1py
 
+from ..._caching import derived
 from ..._checks import like, own_array, positive
+from ..._printing import show
 from ..._vectors import Array, epsilon, squared_norm
 from ..calculus.expressions import membership_tolerance
 from ..calculus.function import ProxableFunction, SmoothFunction
-from ..structure.immutable import derived, show
+from ..structure.records import FunctionStructure
 from .norms import inside_share
 
 
 class _Loss(SmoothFunction, ProxableFunction):
-    _is_separable = _has_conjugate = _broadcasts = True
+    _broadcasts = True
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(separable=True, coercive=True)
 
     def _project_domain(self, x: Array) -> Array:
         return x
@@ -29,8 +34,6 @@ class Huber(_Loss):
     >>> ps.Huber(1)([0.5, -3])
     2.625
     """
-
-    _coercive = True
 
     def __init__(self, delta: float) -> None:
         self._delta = positive(delta, "delta")
@@ -83,8 +86,7 @@ class KullbackLeibler(_Loss):
     array([3., 0.])
     """
 
-    _real_only = _coercive = True
-    _is_smooth = False  # gradient steps do not see the edge of the domain, so methods take the prox
+    _real_only = True
 
     def __init__(self, b: Any) -> None:
         self._counts = b = own_array(b, "b", real=True)
@@ -94,6 +96,10 @@ class KullbackLeibler(_Loss):
             )
         if b.ndim:
             self._domain_shape, self._data_dtype = b.shape, b.dtype
+
+    def _declare(self) -> FunctionStructure:
+        # Gradient steps do not see the edge of the domain, so methods take the prox.
+        return super()._declare()._with(smooth=False)
 
     def _value(self, x: Array) -> float:
         return float(kl_div(self._counts, x, dtype=float).sum())
@@ -168,6 +174,9 @@ class Logistic(_Loss):
             raise ValueError(f"labels must be -1 and 1, or 0 and 1, but they include {found[:5]}")
         self._signs = own_array(np.where(labels > 0, 1, -1), "labels")
         self._domain_shape = labels.shape or None
+
+    def _declare(self) -> FunctionStructure:
+        return super()._declare()._with(coercive=False)
 
     @derived
     def lipschitz(self) -> float:

@@ -8,17 +8,19 @@ import numpy as np
 
 from ... import _kernels
 from ..._checks import as_axes, like, own_array
-from ..._vectors import Array, DType, Shape, flat, norm
+from ..._printing import show
+from ..._vectors import Array, DType, Shape, flat, norm, total_magnitude
 from ..calculus.expressions import membership_tolerance
-from ..calculus.function import ProxableFunction
+from ..calculus.function import Function, ProxableFunction
 from ..calculus.resolvent import empty_kernel, spread
-from ..structure.immutable import show
+from ..structure.records import FunctionStructure
 
 
 class Norm(ProxableFunction):
     """A norm or seminorm. Its conjugate is the indicator of the dual norm's unit ball."""
 
-    _has_conjugate = _coercive = _homogeneous = True
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(degree=1, homogeneous=True, coercive=True)
 
     @abstractmethod
     def _dual_norm(self, y: Array) -> float: ...
@@ -46,11 +48,6 @@ def inside_share(lengths: Array, radius: Any) -> Array:
     return np.divide(radius, lengths, out=np.ones_like(lengths), where=lengths > radius)
 
 
-def total_magnitude(x: Array) -> float:
-    """Σ|x|, summed in double precision."""
-    return float(np.abs(x).sum(dtype=float))
-
-
 class L1Norm(Norm):
     """Σ wᵢ|xᵢ|. Its prox is the soft threshold, which shrinks the modulus of a complex number.
 
@@ -65,14 +62,32 @@ class L1Norm(Norm):
     array([2.4+3.2j, 0. +0.j ])
     """
 
-    _is_separable = _broadcasts = _writes_in_place = True
+    _broadcasts = True
 
     def __init__(self, weights: Any = None) -> None:
         self._weights = None if weights is None else own_array(weights, "weights", real=True)
         if self._weights is not None:
             if self._weights.min() < 0:
                 raise ValueError(f"weights must be non-negative, but the smallest is {self._weights.min():g}")
-            self._domain_shape, self._coercive = self._weights.shape or None, bool(self._weights.all())
+            self._domain_shape = self._weights.shape or None
+
+    def _declare(self) -> FunctionStructure:
+        weights = np.ones(()) if self._weights is None else self._weights
+        return (
+            super()
+            ._declare()
+            ._with(
+                separable=True,
+                absolute=True,
+                l1_weights=weights,
+                coercive=bool(weights.all()),
+                _in_place=True,
+            )
+        )
+
+    def _merged_with(self, weight: float, other: Function) -> Function | None:
+        weights = other._facts.l1_weights
+        return None if weights is None else L1Norm(weight * self._facts.l1_weights + weights)
 
     def _bounds(self, x: Array) -> Any:
         return 1.0 if self._weights is None else like(self._weights, x)
@@ -123,6 +138,9 @@ class L2Norm(Norm):
     array([1.5, 2. ])
     """
 
+    def _declare(self) -> FunctionStructure:
+        return super()._declare()._with(radial=True, absolute=True)
+
     def _value(self, x: Array) -> float:
         return norm(x)
 
@@ -152,6 +170,9 @@ class L21Norm(Norm):
         self._axis = tuple(np.atleast_1d(axis).tolist())
         if not self._axis or not all(isinstance(a, int) for a in self._axis):
             raise TypeError(f"axis must be an integer or a tuple of integers, not {axis!r}")
+
+    def _declare(self) -> FunctionStructure:
+        return super()._declare()._with(absolute=True)
 
     def _accepts(self, shape: Shape) -> bool:
         return all(-len(shape) <= axis < len(shape) for axis in self._axis)

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from ..._caching import cached
 from ..._checks import as_axes, non_negative, one_of, own_array
-from ..._vectors import Array, Shape, real_dtype
+from ..._printing import show
+from ..._vectors import Array, Shape, real_dtype, total_magnitude
 from ..calculus.function import Function, ProxableFunction
 from ..calculus.nested import nested_prox
 from ..calculus.sums import Sum
 from ..calculus.terms import Term
 from ..operators.differences import Gradient
 from ..sets.balls import L1Ball
-from ..structure.immutable import cached, show
-from .norms import L1Norm, L21Norm, Norm, inside_share, total_magnitude
+from ..structure.records import FunctionStructure
+from .norms import L1Norm, L21Norm, Norm, inside_share
 from .quadratic import SquaredNorm
 
 
@@ -27,6 +29,9 @@ class LinfNorm(Norm):
     >>> ps.LinfNorm().prox([5, -4, 1], 3.0)
     array([ 3., -3.,  1.])
     """
+
+    def _declare(self) -> FunctionStructure:
+        return super()._declare()._with(absolute=True)
 
     def _value(self, x: Array) -> float:
         return float(np.abs(x).max())
@@ -117,7 +122,10 @@ class GroupNorm(Norm):
             raise ValueError(f"weights has shape {self._weights.shape}, but there are {count} groups")
         if self._weights.min() < 0:
             raise ValueError(f"weights must be non-negative, but the smallest is {self._weights.min():g}")
-        self._domain_shape, self._coercive = self._groups.shape, bool(self._weights.all())
+        self._domain_shape = self._groups.shape
+
+    def _declare(self) -> FunctionStructure:
+        return super()._declare()._with(absolute=True, coercive=bool(self._weights.all()))
 
     def _accepts(self, shape: Shape) -> bool:
         return math.prod(shape) == self._groups.size
@@ -182,12 +190,12 @@ class TotalVariation(ProxableFunction):
     6.0
     """
 
-    _prox_is_exact = False
-    _homogeneous = True
-
     def __init__(self, *, boundary: str = "reflect", axes: int | Shape | None = None) -> None:
         self._boundary = one_of(boundary, "boundary", ("reflect", "periodic"))
         self._axes = None if axes is None else tuple(np.atleast_1d(axes).tolist())
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(homogeneous=True, exact_prox=False, coercive=False)
 
     def _accepts(self, shape: Shape) -> bool:
         try:
@@ -203,7 +211,7 @@ class TotalVariation(ProxableFunction):
         return self._on(x.shape)._value(x)
 
     def _prox(self, x: Array, step: float) -> Array:
-        return nested_prox(self, x, step)
+        return nested_prox(self, self._on(x.shape)._as_terms(x.shape), x, step)
 
     def _project_domain(self, x: Array) -> Array:
         return x

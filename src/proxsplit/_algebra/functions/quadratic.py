@@ -1,26 +1,19 @@
-"""Linear and quadratic functions."""
+"""Sums of squares."""
 
 from typing import Any
 
-import numpy as np
-
+from ..._caching import derived
 from ..._checks import like, own_array
-from ..._vectors import Array, distance, dot, squared_norm
+from ..._printing import show
+from ..._vectors import Array, distance, squared_norm
 from ..calculus.composition import Composed
-from ..calculus.expressions import Shifted, indicator_value
+from ..calculus.expressions import Shifted
 from ..calculus.function import ProxableFunction, SmoothFunction
 from ..operators.adapters import adapt
-from ..structure.immutable import derived, show
+from ..structure.records import FunctionStructure
 
 
-class _Polynomial(SmoothFunction, ProxableFunction):
-    _is_separable = _is_quadratic = _has_conjugate = True
-
-    def _project_domain(self, x: Array) -> Array:
-        return x
-
-
-class SquaredNorm(_Polynomial):
+class SquaredNorm(SmoothFunction, ProxableFunction):
     """½‖x‖².
 
     Examples
@@ -29,7 +22,8 @@ class SquaredNorm(_Polynomial):
     12.5
     """
 
-    _coercive = True
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(separable=True, quadratic=True, curvature=1.0, degree=2, coercive=True)
 
     @derived
     def lipschitz(self) -> float:
@@ -54,58 +48,7 @@ class SquaredNorm(_Polynomial):
     def _dual_scale(self, y: Array) -> float:
         return 1.0
 
-    def _isotropic_curvature(self) -> float:
-        return 1.0
-
-
-class Linear(_Polynomial):
-    """The real part of ⟨c, x⟩. `c` may be a number, or an array that broadcasts against x.
-
-    Examples
-    --------
-    >>> ps.Linear([1, -2])([3, 4])
-    -5.0
-    """
-
-    _broadcasts = True
-
-    def __init__(self, c: Any) -> None:
-        self._slope = own_array(c, "c")
-        if self._slope.ndim or self._slope.dtype.kind == "c":
-            self._domain_shape, self._data_dtype = self._slope.shape or None, self._slope.dtype
-
-    @derived
-    def lipschitz(self) -> float:
-        """0."""
-        return 0.0
-
-    def _value(self, x: Array) -> float:
-        return dot(self._gradient(x), x)
-
-    def _gradient(self, x: Array) -> Array:
-        return np.zeros_like(x) + like(self._slope, x)
-
-    def _prox(self, x: Array, step: Any) -> Array:
-        return x - step * like(self._slope, x)
-
-    def _conjugate_value(self, y: Array) -> float:
-        return indicator_value(y, self._gradient(y))
-
-    def _conjugate_prox(self, y: Array, step: Any) -> Array:
-        return self._gradient(y)
-
-    def _isotropic_curvature(self) -> float:
-        return 0.0
-
-    def __repr__(self) -> str:
-        return f"Linear({show(self._slope)})"
-
-
-class Zero(Linear):
-    def __init__(self) -> None:
-        super().__init__(0.0)
-
-    def _prox(self, x: Array, step: Any) -> Array:
+    def _project_domain(self, x: Array) -> Array:
         return x
 
 

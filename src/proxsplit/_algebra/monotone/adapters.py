@@ -9,9 +9,10 @@ from scipy import LowLevelCallable
 
 from ... import _kernels
 from ..._checks import call_user, check_callable
+from ..._printing import show
 from ..._vectors import Array, DType, Shape, flat
 from ..calculus.resolvent import Resolvent, empty_kernel
-from ..structure.immutable import ByName, show
+from ..structure.immutable import ByName
 
 _SIZE_TYPES = "long|longlong|Py_ssize_t|ssize_t|size_t|ptrdiff_t|intptr_t|npy_intp|int64_t"
 _SIGNATURE = re.compile(rf"int\((double|float)\*,\1\*,({_SIZE_TYPES}),double,void\*\)")

@@ -9,13 +9,14 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
+from ..._caching import cached, derived
 from ..._checks import like, own_array
 from ..._numerics.lanczos import eigenvalue_bounds
+from ..._printing import show
 from ..._vectors import Array
 from ..calculus.monotone import MonotoneOperator
 from ..calculus.resolvent import Resolvent
 from ..operators.elementary import Matrix
-from ..structure.immutable import cached, derived, show
 
 
 class MonotoneMatrix(Resolvent, MonotoneOperator):  # type: ignore[misc]

@@ -7,16 +7,21 @@ import numpy as np
 import scipy.sparse
 
 from ..._checks import call_user, check_callable
+from ..._printing import AdjointOf, show
 from ..._vectors import Array, Shape
-from ..structure.immutable import AdjointOf, show
+from ..structure.gram import Spectrum
+from ..structure.records import OperatorStructure
 from .base import LinearOperator
 from .elementary import Matrix
 
 
 class _FromFunctions(LinearOperator):
-    def __init__(self, apply: Callable[..., Any], adjoint: Callable[..., Any], *shapes: int | Shape) -> None:
+    def __init__(self, functions: tuple[Callable[..., Any], ...], *shapes: int | Shape, **facts: Any) -> None:
         super().__init__(*shapes)
-        self._functions = apply, adjoint
+        self._functions, self._declared = functions, facts
+
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(**self._declared)
 
     def _apply(self, x: Array) -> Array:
         return call_user(self, self._functions[0], x, shape=self.out_shape, promotes=True)
@@ -50,8 +55,8 @@ class _Foreign(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return self._call(self._source.rmatvec, y, self.in_shape)
 
-    def _is_complex(self) -> bool:
-        return np.dtype(getattr(self._source, "dtype", None)).kind == "c"
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(real=np.dtype(getattr(self._source, "dtype", None)).kind != "c")
 
     def __repr__(self) -> str:
         return f"as_operator({self._source!r})"
@@ -62,10 +67,28 @@ def linear_operator(
     adjoint: Callable[[Array], Any],
     in_shape: int | Shape,
     out_shape: int | Shape,
+    *,
+    norm: float | None = None,
+    tight: float | None = None,
+    gram: Spectrum | None = None,
 ) -> LinearOperator:
     """A linear operator from a function and its adjoint.
 
-    `proxsplit.testing.check_adjoint` tells whether the two belong together.
+    What is declared of it is trusted, and earns the methods and exact solves of a shipped operator.
+    `proxsplit.testing.check_structure` tells whether it is true, and whether the two belong together.
+
+    Parameters
+    ----------
+    apply, adjoint : callable
+        A x and Aᴴy.
+    in_shape, out_shape : int or tuple of int
+        The shapes of x and of y.
+    norm : float, optional
+        A bound on ‖A‖.
+    tight : float, optional
+        The c with AᴴA = cI.
+    gram : Spectrum, optional
+        The eigenvalues of AᴴA.
 
     Examples
     --------
@@ -75,7 +98,9 @@ def linear_operator(
     """
     check_callable(apply, "apply")
     check_callable(adjoint, "adjoint")
-    return _FromFunctions(apply, adjoint, in_shape, out_shape)
+    A = _FromFunctions((apply, adjoint), in_shape, out_shape, norm=norm, tight=tight, gram=gram)
+    _ = A._facts  # so that a claim which does not fit is refused here
+    return A
 
 
 def as_operator(A: Any) -> LinearOperator:

@@ -3,23 +3,28 @@
 import cmath
 import math
 from abc import ABC, abstractmethod
-from typing import Any, overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
 
+from ..._caching import cached, derived, once
 from ..._checks import as_array, as_shape, deliver, is_scalar
+from ..._numerics.fourier import Basis
 from ..._numerics.lanczos import eigenvalue_bounds, largest_eigenvalue
 from ..._vectors import Array, DType, Shape, norm
-from ..structure.gram import Basis, Gram
-from ..structure.immutable import Immutable, cached, derived
+from ..structure.gram import Gram
+from ..structure.hooks import Extensible
+from ..structure.immutable import Immutable
+from ..structure.records import OperatorStructure, checked_record
 
 
-class LinearOperator(Immutable, ABC):
+class LinearOperator(Extensible, ABC):
     """A linear map between arrays of fixed shapes.
 
     ``A @ x`` applies it. ``A @ B``, ``A + B``, ``c * A`` and ``A.H`` build lazy expressions, whose
     shapes are checked at once. A subclass calls ``super().__init__(in_shape, out_shape)`` and writes
-    ``_apply(x)`` and ``_adjoint(y)``.
+    ``_apply(x)`` and ``_adjoint(y)``. It may add ``_declare()``, which returns an `OperatorStructure`, and
+    ``_apply_normal(x)``, a quicker AᴴA x.
 
     `shape`, `dtype`, `matvec` and `rmatvec` present the operator as a matrix on flattened arrays, so
     that the solvers of `scipy.sparse.linalg`, and its `aslinearoperator`, take it as it is.
@@ -42,6 +47,11 @@ class LinearOperator(Immutable, ABC):
 
     in_shape: Shape
     out_shape: Shape
+    _data_dtype: DType | None = None  # of a matrix that it holds, which sets the precision of a solve
+    _shortcuts: ClassVar[tuple[str, ...]] = (
+        "_declare", "H", "norm", "_apply_normal", "_norm_estimates", "_mean_gain", "_nearest_gram",
+        "_merged_with", "_output_block",
+    )  # fmt: skip
 
     def __init__(self, in_shape: int | Shape, out_shape: int | Shape | None = None) -> None:
         self.in_shape = as_shape(in_shape, "shape" if out_shape is None else "in_shape")
@@ -72,8 +82,7 @@ class LinearOperator(Immutable, ABC):
     @cached
     def norm(self) -> float:
         """The largest singular value."""
-        gram = self._diagonal_gram() or self._diagonal_cogram()
-        if gram is not None:
+        if gram := self._facts.gram or self._facts.cogram:
             return gram.norm()
         return math.sqrt(largest_eigenvalue(self._apply_normal, self.in_shape, self._takes_complex()))
 
@@ -89,16 +98,23 @@ class LinearOperator(Immutable, ABC):
     def __rmatmul__(self, other: Any) -> "LinearOperator":
         return expressions.Product(adapters.adapt(other, in_shape=self.out_shape), self)
 
+    def _summand(self, other: Any) -> "LinearOperator":
+        data = not adapters.is_operator(other) and np.shape(other) in ((), self.out_shape)
+        if data and (np.ndim(other) != 2 or len(self.in_shape) > 1):
+            raise TypeError(
+                f"an array or a number cannot be added to {self!r}, as the sum is not linear; "
+                "for f(A x − b), write f.shift(b) @ A"
+            )
+        return adapters.adapt(other, in_shape=self.in_shape)
+
     def __add__(self, other: Any) -> "LinearOperator":
-        return expressions.Sum(self, adapters.adapt(other, in_shape=self.in_shape))
+        return expressions.Sum(self, self._summand(other))
 
     def __radd__(self, other: Any) -> "LinearOperator":
-        return (
-            self if is_scalar(other) and other == 0 else adapters.adapt(other, in_shape=self.in_shape) + self
-        )
+        return self if is_scalar(other) and other == 0 else self._summand(other) + self
 
     def __sub__(self, other: Any) -> "LinearOperator":
-        return self + -adapters.adapt(other, in_shape=self.in_shape)
+        return self + -self._summand(other)
 
     def __rsub__(self, other: Any) -> "LinearOperator":
         return other + -self
@@ -140,50 +156,32 @@ class LinearOperator(Immutable, ABC):
         """The adjoint on a flattened array."""
         return self.H.matvec(y)
 
-    # Structure. Every default is the answer "nothing is known".
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure()
 
-    _eigenbasis: Basis | None = None  # where A itself is diagonal
-    _analyses: Basis | None = None  # the orthonormal basis whose coefficients A computes
+    @once
+    def _facts(self) -> OperatorStructure:
+        return checked_record(self, OperatorStructure)._completed(self.in_shape, self.out_shape)
 
-    def _diagonal_gram(self) -> Gram | None:
-        """AᴴA, if it is diagonal in a fast basis."""
-        return None
-
-    def _diagonal_cogram(self) -> Gram | None:
-        """AAᴴ, likewise."""
-        return self._diagonal_gram() if self._eigenbasis else None
-
-    def _nearest_gram(self, basis: Basis) -> Gram | None:
-        """Something like AᴴA that is diagonal in the FFT or the DCT basis, to precondition with."""
-        gram = self._diagonal_gram()
-        return gram if gram and gram.basis in (basis, "any") else None
-
-    @cached
-    def _mean_gain(self) -> float:
-        """The mean of the squared singular values, roughly."""
-        probe = np.random.default_rng(0).standard_normal(self.in_shape, np.float32)
-        return (norm(self._apply(probe)) / norm(probe)) ** 2
-
-    def _explicit_matrix(self) -> Any:
-        """The dense or sparse matrix on flattened arrays, if it is at hand."""
-        return None
-
-    def _merged_with(self, right: "LinearOperator") -> "LinearOperator | None":
-        """``self @ right`` as one simpler operator."""
-        return None
+    def _apply_normal(self, x: Array) -> Array:
+        return self._adjoint(self._apply(x))
 
     @cached
     def _is_complex(self) -> bool:
         """Whether real input can give complex output."""
-        return self._apply(np.ones(self.in_shape)).dtype.kind == "c"
+        real = self._facts.real
+        return self._apply(np.ones(self.in_shape)).dtype.kind == "c" if real is None else not real
 
     def _takes_complex(self) -> bool:
         return self._apply_normal(np.ones(self.in_shape)).dtype.kind == "c"
 
     def _norm_bound(self) -> float:
         """A number that is never below the norm, and seldom much above."""
-        gram = self._diagonal_gram() or self._diagonal_cogram()
-        return self._norm_estimates()[1] if gram is None else self.norm()
+        facts = self._facts
+        if facts.norm is not None:
+            return facts.norm
+        overridden = not type(self).norm.__module__.startswith("proxsplit.")
+        return float(self.norm()) if facts.gram or facts.cogram or overridden else self._norm_estimates()[1]
 
     @cached
     def _norm_estimates(self) -> tuple[float, float]:
@@ -191,17 +189,26 @@ class LinearOperator(Immutable, ABC):
         low, high = eigenvalue_bounds(self._apply_normal, self.in_shape, self._takes_complex())
         return math.sqrt(low), math.sqrt(high)
 
-    def _apply_normal(self, x: Array) -> Array:
-        return self._adjoint(self._apply(x))
+    @cached
+    def _mean_gain(self) -> float:
+        """The mean eigenvalue of AᴴA: from its spectrum, or else roughly, from one probe (Hutchinson)."""
+        if gram := self._facts.gram:
+            return float(np.mean(gram.eigenvalues(False)))
+        probe = np.random.default_rng(0).standard_normal(self.in_shape, np.float32)
+        return (norm(self._apply(probe)) / norm(probe)) ** 2
 
-    def _tightness(self) -> float | None:
-        """The c > 0 with AᴴA = c I, if there is one."""
-        gram = self._diagonal_gram()
-        return float(gram.eigenvalues(False)) or None if gram and gram.basis == "any" else None
+    def _nearest_gram(self, basis: Basis) -> Gram | None:
+        """Something like AᴴA that is diagonal in the FFT or the DCT basis, to precondition with."""
+        gram = self._facts.gram
+        return gram if gram and gram.basis in (basis, "any") else None
 
-    def _cotightness(self) -> float | None:
-        """The c > 0 with AAᴴ = c I, if there is one."""
-        return self.H._tightness()
+    def _merged_with(self, right: "LinearOperator") -> "LinearOperator | None":
+        """``self @ right`` as one simpler operator."""
+        return None
+
+    def _output_block(self, blocks: Any, index: int) -> "LinearOperator | None":
+        """What gives one block of the output on its own, if the output is made of these blocks."""
+        return None
 
 
 # These subclass LinearOperator, whose arithmetic builds them.

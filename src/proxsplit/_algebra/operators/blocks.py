@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate
 from typing import Any
 
@@ -12,10 +12,13 @@ import scipy.sparse
 
 from ..._checks import as_array, as_shape
 from ..._vectors import Array, Shape
+from ..structure.equality import same
 from ..structure.gram import Gram
-from ..structure.immutable import Immutable, same
+from ..structure.immutable import Immutable
+from ..structure.records import OperatorStructure, later
 from .adapters import adapt
 from .base import LinearOperator
+from .expressions import from_parts
 from .normal import joint_gram
 
 
@@ -76,24 +79,19 @@ class Block(LinearOperator):
         x.ravel()[self.blocks._span(self.index)] = y.ravel()
         return x
 
-    def _diagonal_gram(self) -> Gram:
-        return Gram("identity", lambda half: self._adjoint(np.ones(self.out_shape)))
+    def _declare(self) -> OperatorStructure:
+        span, shape, size = self.blocks._span(self.index), self.in_shape, self.shape
 
-    def _diagonal_cogram(self) -> Gram:
-        return Gram.multiple(1.0)
+        def inside(half: bool) -> Array:
+            ones = np.zeros(shape)
+            ones.ravel()[span] = 1
+            return ones
 
-    def _explicit_matrix(self) -> Any:
-        return scipy.sparse.eye_array(*self.shape, k=self.blocks._span(self.index).start, format="csr")
+        matrix = later(partial(scipy.sparse.eye_array, *size, k=span.start, format="csr"))
+        return OperatorStructure(gram=Gram("identity", inside), cotight=1.0, matrix=matrix, real=True)
 
     def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
-        if isinstance(right, VStack) and same(right.out_blocks, self.blocks):
-            return right.parts[self.index]
-        if isinstance(right, BlockDiagonal) and same(right.out_blocks, self.blocks):
-            return right.parts[self.index] @ Block(right.in_blocks, self.index)
-        return None
-
-    def _is_complex(self) -> bool:
-        return False
+        return right._output_block(self.blocks, self.index)
 
     def __repr__(self) -> str:
         return f"Block({self.index} of {len(self.blocks.shapes)})"
@@ -119,16 +117,16 @@ class _Blocked(LinearOperator):
                 )
         return getattr(first, side)
 
-    def _assembled(self, dense: Any, sparse: Any) -> Any:
-        matrices = [part._explicit_matrix() for part in self.parts]
-        if any(m is None for m in matrices):
-            return None
-        if dense and sum(m.size for m in matrices) > math.prod(self.shape) / 4:
-            return dense([m.toarray() if scipy.sparse.issparse(m) else m for m in matrices])
-        return sparse(list(map(scipy.sparse.csr_array, matrices)), format="csr")
+    def _assembled(self, dense: Any, sparse: Any, **facts: Any) -> OperatorStructure:
+        """The structure, given what joins the parts' matrices."""
+        size = math.prod(self.shape)
 
-    def _is_complex(self) -> bool:
-        return any(part._is_complex() for part in self.parts)
+        def join(matrices: list[Any]) -> Any:
+            if dense and sum(m.size for m in matrices) > size / 4:
+                return dense([m.toarray() if scipy.sparse.issparse(m) else m for m in matrices])
+            return sparse(list(map(scipy.sparse.csr_array, matrices)), format="csr")
+
+        return from_parts(self.parts, join, **facts)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({list(self.parts)})"
@@ -161,11 +159,11 @@ class VStack(_Blocked):
         """The adjoint: the `HStack` of the adjoints."""
         return HStack([part.H for part in self.parts])
 
-    def _diagonal_gram(self) -> Gram | None:
-        return joint_gram(self.parts)
+    def _declare(self) -> OperatorStructure:
+        return self._assembled(np.vstack, scipy.sparse.vstack, gram=joint_gram(self.parts))
 
-    def _explicit_matrix(self) -> Any:
-        return self._assembled(np.vstack, scipy.sparse.vstack)
+    def _output_block(self, blocks: Blocks, index: int) -> LinearOperator | None:
+        return self.parts[index] if same(self.out_blocks, blocks) else None
 
 
 class HStack(_Blocked):
@@ -194,11 +192,8 @@ class HStack(_Blocked):
         """The adjoint: the `VStack` of the adjoints."""
         return VStack([part.H for part in self.parts])
 
-    def _diagonal_cogram(self) -> Gram | None:
-        return self.H._diagonal_gram()
-
-    def _explicit_matrix(self) -> Any:
-        return self._assembled(np.hstack, scipy.sparse.hstack)
+    def _declare(self) -> OperatorStructure:
+        return self._assembled(np.hstack, scipy.sparse.hstack, cogram=joint_gram([A.H for A in self.parts]))
 
 
 class BlockDiagonal(_Blocked):
@@ -233,22 +228,24 @@ class BlockDiagonal(_Blocked):
         """The largest singular value."""
         return max(part.norm() for part in self.parts)
 
-    def _norm_bound(self) -> float:
-        return max(part._norm_bound() for part in self.parts)
-
-    def _diagonal_gram(self) -> Gram | None:
-        grams: list[Any] = [part._diagonal_gram() for part in self.parts]
-        if not all(gram and gram.basis in ("any", "identity") for gram in grams):
-            return None
-        if len(levels := {part._tightness() for part in self.parts}) == 1 and None not in levels:
-            return grams[0]
-        pairs = list(zip(grams, self.in_blocks.shapes, strict=True))
-        return Gram(
-            "identity", lambda half: self.in_blocks._join(np.full(s, g.eigenvalues(half)) for g, s in pairs)
+    def _declare(self) -> OperatorStructure:
+        parts = self.parts
+        return self._assembled(
+            None,
+            scipy.sparse.block_diag,
+            norm=later(lambda: max(part._norm_bound() for part in parts)),
+            gram=_side_by_side([part._facts.gram for part in parts], self.in_blocks),
+            cogram=_side_by_side([part._facts.cogram for part in parts], self.out_blocks),
         )
 
-    def _diagonal_cogram(self) -> Gram | None:
-        return self.H._diagonal_gram()
+    def _output_block(self, blocks: Blocks, index: int) -> LinearOperator | None:
+        return self.parts[index] @ Block(self.in_blocks, index) if same(self.out_blocks, blocks) else None
 
-    def _explicit_matrix(self) -> Any:
-        return self._assembled(None, scipy.sparse.block_diag)
+
+def _side_by_side(grams: list[Any], blocks: Blocks) -> Gram | None:
+    if not all(gram and gram.basis in ("any", "identity") for gram in grams):
+        return None
+    if len(levels := {gram.level for gram in grams}) == 1 and None not in levels:
+        return grams[0]
+    pairs = list(zip(grams, blocks.shapes, strict=True))
+    return Gram("identity", lambda half: blocks._join(np.full(s, g.eigenvalues(half)) for g, s in pairs))

@@ -1,15 +1,19 @@
 """Convolution with a boundary condition."""
 
 import math
-from typing import Any
+from functools import partial
+from typing import Any, Self, cast
 
 import numpy as np
 import scipy.sparse
 
+from ..._caching import cached
 from ..._checks import as_shape, one_of, own_array
-from ..._vectors import Array, DType, Shape, complex_dtype, epsilon
-from ..structure.gram import Basis, Gram
-from ..structure.immutable import cached, show
+from ..._numerics.fourier import Basis
+from ..._printing import show
+from ..._vectors import Array, DType, Shape, complex_dtype, epsilon, squared_norm
+from ..structure.gram import Gram
+from ..structure.records import OperatorStructure, later
 from .base import LinearOperator
 from .correlation import (
     Filter,
@@ -68,7 +72,9 @@ class Convolution(LinearOperator):
         self._margins: Margins = tuple(
             (0, 0) if boundary == "valid" else ((k - 1) // 2, k // 2) for k in psf.shape
         )
-        self._eigenbasis = "fft" if boundary == "periodic" else "dct" if self._mirrors() else None
+        self._eigenbasis: Basis | None = (
+            "fft" if boundary == "periodic" else "dct" if self._mirrors() else None
+        )
 
     def _centred(self) -> Array:
         """The kernel with odd sides, so that its centre is its middle."""
@@ -79,7 +85,7 @@ class Convolution(LinearOperator):
         tolerance = 8 * np.finfo(float).eps * np.abs(psf).max()
         return (
             self._boundary == "reflect"
-            and not self._is_complex()
+            and self._psf.dtype.kind != "c"
             and all(np.abs(psf - np.flip(psf, axis)).max() <= tolerance for axis in range(psf.ndim))
         )
 
@@ -96,7 +102,7 @@ class Convolution(LinearOperator):
         return plan_filter(self._psf.conj(), self.out_shape, margins, boundary, dtype)[1]
 
     def _promoted(self, x: Array) -> Array:
-        return x.astype(complex_dtype(x.dtype), copy=False) if self._is_complex() else x
+        return x.astype(complex_dtype(x.dtype), copy=False) if self._psf.dtype.kind == "c" else x
 
     def _apply(self, x: Array) -> Array:
         x = self._promoted(x)
@@ -104,7 +110,7 @@ class Convolution(LinearOperator):
 
     def _adjoint(self, y: Array) -> Array:
         if self._eigenbasis == "dct":
-            return self._apply(y)
+            return self._forward(y.dtype)[1](y)
         y = self._promoted(y)
         x = self._backward(y.dtype)(y)
         if self._boundary in ("reflect", "nearest"):  # each margin goes back to where it came from
@@ -118,7 +124,7 @@ class Convolution(LinearOperator):
     @cached
     def _normal_filter(self, dtype: DType) -> Filter | None:
         """RᴴR away from the borders, where one filter is quicker than two."""
-        real = dtype.kind == "f" and not self._is_complex()
+        real = dtype.kind == "f" and self._psf.dtype.kind != "c"
         return plan_autocorrelation(self._psf, self.in_shape, dtype) if real else None
 
     @cached
@@ -153,15 +159,27 @@ class Convolution(LinearOperator):
             matrices.append(scipy.sparse.csr_array(entries, shape=(m, n)))
         return matrices
 
-    def _diagonal_gram(self) -> Gram | None:
-        return self._eigenbasis and self._nearest_gram(self._eigenbasis)
+    def _declare(self) -> OperatorStructure:
+        psf, shape, boundary, basis = self._psf, self.in_shape, self._boundary, self._eigenbasis
+        magnitudes = np.abs(psf).astype(float)
+        bound: float | None = float(magnitudes.sum())  # Young's inequality
+        if abs(psf.sum()) < (1 - 1e-6) * magnitudes.sum():  # with mixed signs it is far from sharp
+            bound = None
+        elif not basis and boundary in ("reflect", "nearest") and bound:
+            bound = later(partial(_edge_bound, magnitudes, shape, boundary))
+        gram = basis and self._nearest_gram(basis)
+        return OperatorStructure(norm=bound, gram=gram, eigenbasis=basis, real=psf.dtype.kind != "c")
+
+    def _mean_gain(self) -> float:
+        fits = all(k <= n for k, n in zip(self._psf.shape, self.in_shape, strict=True))
+        return squared_norm(self._psf) if self._eigenbasis == "fft" and fits else super()._mean_gain()
 
     def _nearest_gram(self, basis: Basis) -> Gram | None:
         """What AᴴA would be if the boundary, and for the DCT the kernel's symmetry, suited the basis."""
-        shape = self.in_shape
+        psf, shape = self._psf, self.in_shape
 
         def fourier(half: bool) -> Array:
-            values = transfer(self._psf, tuple(k // 2 for k in self._psf.shape), shape, half)
+            values = transfer(psf, tuple(k // 2 for k in psf.shape), shape, half)
             return values.real**2 + values.imag**2
 
         def cosine(values: Array) -> Array:  # reflection makes a signal of twice the period
@@ -173,8 +191,8 @@ class Convolution(LinearOperator):
         if basis == "fft":
             return Gram(basis, fourier)
         if basis == self._eigenbasis:
-            return Gram(basis, lambda half: cosine(self._psf.astype(float)) ** 2)
-        return Gram("dct", lambda half: np.abs(cosine(_full(self._psf, np.flip(self._psf).conj()).real)))
+            return Gram(basis, lambda half: cosine(psf.astype(float)) ** 2)
+        return Gram("dct", lambda half: np.abs(cosine(_full(psf, np.flip(psf).conj()).real)))
 
     @cached
     def norm(self) -> float:
@@ -185,25 +203,15 @@ class Convolution(LinearOperator):
         pairs = zip(lines, self.in_shape, strict=True)
         return math.prod(Convolution(line, n, boundary=self._boundary).norm() for line, n in pairs)
 
-    @cached
-    def _norm_bound(self) -> float:
-        magnitudes = np.abs(self._psf).astype(float)
-        one_signed = abs(self._psf.sum()) >= (1 - 1e-6) * magnitudes.sum()
-        if not one_signed:
-            return super()._norm_bound()
-        if self._eigenbasis or self._boundary in ("zero", "valid") or not magnitudes.any():
-            return float(magnitudes.sum())
-        return _edge_bound(magnitudes, self.in_shape, self._boundary)
-
     def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
-        if not (
-            type(self) is type(right) is Convolution and self._eigenbasis == right._eigenbasis is not None
-        ):
+        alike = (
+            isinstance(right, type(self)) and self._eigenbasis and right._facts.eigenbasis == self._eigenbasis
+        )
+        if not alike or right._redefined:
             return None
-        return Convolution(_full(self._centred(), right._centred()), self.in_shape, boundary=self._boundary)
-
-    def _is_complex(self) -> bool:
-        return self._psf.dtype.kind == "c"
+        return Convolution(
+            _full(self._centred(), cast(Self, right)._centred()), self.in_shape, boundary=self._boundary
+        )
 
     def __repr__(self) -> str:
         return f"Convolution({show(self._psf)}, {self.in_shape}, boundary={self._boundary!r})"

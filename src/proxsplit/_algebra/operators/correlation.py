@@ -9,9 +9,9 @@ import numpy as np
 import scipy.fft
 
 from ... import _kernels
+from ..._numerics.fourier import multiply_in
 from ..._runtime import fft_workers
 from ..._vectors import Array, DType, Shape, complex_dtype, epsilon
-from ..structure.gram import multiply_in
 
 Margins: TypeAlias = tuple[tuple[int, int], ...]
 Filter: TypeAlias = Callable[[Array], Array]

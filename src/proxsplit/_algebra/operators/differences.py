@@ -1,7 +1,8 @@
 """Finite differences: the gradient and the Hessian."""
 
 import math
-from functools import reduce
+from collections.abc import Sequence
+from functools import partial, reduce
 from itertools import combinations
 from typing import Any, ClassVar
 
@@ -9,10 +10,12 @@ import numpy as np
 import scipy.sparse
 
 from ... import _kernels
+from ..._caching import cached
 from ..._checks import as_axes, as_shape, one_of
+from ..._numerics.fourier import half_spectrum
 from ..._vectors import Array, Shape, flat
-from ..structure.gram import Gram, half_spectrum
-from ..structure.immutable import cached
+from ..structure.gram import Gram
+from ..structure.records import OperatorStructure, later
 from .base import LinearOperator
 
 _MATRIX_LIMIT = 1 << 17  # beyond this many unknowns, a matrix costs more than any use of it saves
@@ -82,46 +85,55 @@ class Differences(LinearOperator):
         zero = x.dtype.type(0)
         return -np.diff(np.delete(x, -1, axis), axis=axis, prepend=zero, append=zero)
 
-    def _explicit_matrix(self) -> Any:
-        if self.shape[1] > _MATRIX_LIMIT:
-            return None
+    def _laplacians(self) -> list[Array]:
+        """The eigenvalues of the negative second difference along each axis, shaped to broadcast."""
+        period, shape = 1 if self._periodic else 2, self.in_shape
+        places = np.ix_(*map(np.arange, shape))
+        return [4 * np.sin(np.pi * places[axis] / (period * shape[axis])) ** 2 for axis in self._axes]
 
-        def along(n: int, order: int) -> Any:
-            identity, following = scipy.sparse.eye_array(n, format="csr"), np.arange(1, n + 1)
-            D = identity[following % n if self._periodic else np.minimum(following, n - 1)] - identity
-            return (identity, D, -D.T @ D)[order]
+    def _declare(self) -> OperatorStructure:
+        laplacians, order, periodic = self._laplacians(), self._order, self._periodic
 
-        rows = [
-            scale * reduce(scipy.sparse.kron, (along(n, axes.count(a)) for a, n in enumerate(self.in_shape)))
-            for axes, scale in self._components
-        ]
-        matrix = scipy.sparse.csr_array(scipy.sparse.vstack(rows))
-        matrix.eliminate_zeros()
-        return matrix
-
-    def _laplacian(self, axis: int) -> Array:
-        n = self.in_shape[axis]
-        values = 4 * np.sin(np.pi * np.arange(n) / (n if self._periodic else 2 * n)) ** 2
-        return values.reshape([n if a == axis else 1 for a in range(len(self.in_shape))])
-
-    def _diagonal_gram(self) -> Gram:
         def eigenvalues(half: bool) -> Array:
-            cut = half_spectrum if half and self._periodic else np.asarray
-            return np.asarray(sum(cut(self._laplacian(axis)) for axis in self._axes)) ** self._order
+            return (
+                np.asarray(sum(map(half_spectrum, laplacians) if half and periodic else laplacians)) ** order
+            )
 
-        return Gram("fft" if self._periodic else "dct", eigenvalues)
+        matrix = later(partial(_matrix, self.in_shape, self._components, periodic))
+        return OperatorStructure(
+            gram=Gram("fft" if periodic else "dct", eigenvalues),
+            matrix=matrix if self.shape[1] <= _MATRIX_LIMIT else None,
+            real=True,
+        )
+
+    def _mean_gain(self) -> float:
+        """The axes' eigenvalues add as independent variables do."""
+        mean, variance = np.sum([(values.mean(), values.var()) for values in self._laplacians()], axis=0)
+        return float(mean if self._order == 1 else mean**2 + variance)
 
     def norm(self) -> float:
         """The largest singular value."""
-        return math.sqrt(sum(self._laplacian(axis).max() for axis in self._axes) ** self._order)
-
-    def _is_complex(self) -> bool:
-        return False
+        return math.sqrt(sum(values.max() for values in self._laplacians()) ** self._order)
 
     def __repr__(self) -> str:
         boundary = ", boundary='periodic'" if self._periodic else ""
         axes = "" if len(self._axes) == len(self.in_shape) else f", axes={self._axes}"
         return f"{type(self).__name__}({self.in_shape}{boundary}{axes})"
+
+
+def _matrix(shape: Shape, components: Sequence[tuple[Shape, float]], periodic: bool) -> Any:
+    def along(n: int, order: int) -> Any:
+        identity, following = scipy.sparse.eye_array(n, format="csr"), np.arange(1, n + 1)
+        D = identity[following % n if periodic else np.minimum(following, n - 1)] - identity
+        return (identity, D, -D.T @ D)[order]
+
+    rows = [
+        scale * reduce(scipy.sparse.kron, (along(n, axes.count(a)) for a, n in enumerate(shape)))
+        for axes, scale in components
+    ]
+    matrix = scipy.sparse.csr_array(scipy.sparse.vstack(rows))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 class Gradient(Differences):

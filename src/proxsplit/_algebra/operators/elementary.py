@@ -7,11 +7,14 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from ..._caching import cached
 from ..._checks import check_finite, float_dtype, like, own_array
+from ..._printing import show
 from ..._vectors import Array, DType, Shape, complex_dtype, real_dtype
-from ..structure.gram import Gram
-from ..structure.immutable import cached, show
+from ..structure.records import OperatorStructure
 from .base import LinearOperator
+
+_EXACT_NORM_LIMIT = 512  # up to this shorter side, all eigenvalues cost less than Lanczos steps do
 
 
 class Identity(LinearOperator):
@@ -23,8 +26,6 @@ class Identity(LinearOperator):
     array([0.-2.j, 0.-4.j])
     """
 
-    _eigenbasis = "any"
-
     def __init__(self, shape: int | Shape) -> None:
         super().__init__(shape)
 
@@ -34,11 +35,8 @@ class Identity(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return y
 
-    def _diagonal_gram(self) -> Gram:
-        return Gram.multiple(1.0)
-
-    def _explicit_matrix(self) -> Any:
-        return scipy.sparse.eye_array(math.prod(self.in_shape), format="csr")
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(diagonal=1.0)
 
     def __repr__(self) -> str:
         return f"Identity({self.in_shape})"
@@ -53,8 +51,6 @@ class Diagonal(LinearOperator):
     3.0
     """
 
-    _eigenbasis = "identity"
-
     def __init__(self, d: Any) -> None:
         self._entries = own_array(d, "d")
         super().__init__(self._entries.shape)
@@ -68,20 +64,14 @@ class Diagonal(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return self._entries_for(y).conj() * y
 
-    def _diagonal_gram(self) -> Gram:
-        return Gram("identity", lambda half: np.square(np.abs(self._entries), dtype=float))
-
-    def _explicit_matrix(self) -> Any:
-        return scipy.sparse.diags_array(1.0 * self._entries.ravel(), format="csr")
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(diagonal=self._entries)
 
     def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
-        if not (isinstance(right, Diagonal) and right._shipped and self._shipped):
+        if right._facts.diagonal is None:
             return None
-        entries = self._entries * right._entries
+        entries = self._entries * right._facts.diagonal
         return Mask(entries) if entries.dtype == bool else Diagonal(entries)
-
-    def _is_complex(self) -> bool:
-        return self._entries.dtype.kind == "c"
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({show(self._entries)})"
@@ -108,7 +98,7 @@ class Mask(Diagonal):
         return self._entries
 
     def _adjoint(self, y: Array) -> Array:
-        return self._apply(y)
+        return self._entries * y
 
     def norm(self) -> float:
         """The largest singular value."""
@@ -135,11 +125,14 @@ class Matrix(LinearOperator):
         else:
             entries = own_array(M, "the matrix", order="A")
         self._entries: Any = entries
+        self._data_dtype = entries.dtype
         super().__init__(entries.shape[1], entries.shape[0])
 
     @cached
     def _cast(self, precision: DType) -> Any:
-        return self._entries.astype(complex_dtype(precision) if self._is_complex() else precision, copy=False)
+        return self._entries.astype(
+            complex_dtype(precision) if self._entries.dtype.kind == "c" else precision, copy=False
+        )
 
     def _apply(self, x: Array) -> Array:
         M = self._cast(real_dtype(x.dtype))
@@ -151,7 +144,7 @@ class Matrix(LinearOperator):
 
     def _adjoint(self, y: Array) -> Array:
         transpose = self._cast(real_dtype(y.dtype)).T
-        return _times(transpose, y.conj()).conj() if self._is_complex() else _times(transpose, y)
+        return _times(transpose, y.conj()).conj() if transpose.dtype.kind == "c" else _times(transpose, y)
 
     @cached
     def norm(self) -> float:
@@ -164,16 +157,13 @@ class Matrix(LinearOperator):
         return math.sqrt(max(scipy.linalg.eigvalsh(gram)[-1], 0))
 
     def _is_small(self) -> bool:
-        return min(self._entries.shape) <= 512
+        return min(self._entries.shape) <= _EXACT_NORM_LIMIT
 
     def _norm_estimates(self) -> tuple[float, float]:
         return (self.norm(), self.norm() * (1 + 1e-14)) if self._is_small() else super()._norm_estimates()
 
-    def _explicit_matrix(self) -> Any:
-        return self._entries
-
-    def _is_complex(self) -> bool:
-        return self._entries.dtype.kind == "c"
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(matrix=self._entries, real=self._entries.dtype.kind != "c")
 
     def __repr__(self) -> str:
         return f"Matrix({show(self._entries)})"

@@ -2,23 +2,43 @@
 
 import math
 import operator
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
+from ..._numerics.fourier import Basis, half_spectrum
+from ..._printing import bracket, show
 from ..._vectors import Array
-from ..structure.gram import Basis, Gram, half_spectrum
-from ..structure.immutable import bracket, show
+from ..structure.gram import Gram
+from ..structure.records import OperatorStructure, later
 from .base import LinearOperator
+
+
+def from_parts(
+    parts: Sequence[LinearOperator], join: Callable[[list[Any]], Any], **facts: Any
+) -> OperatorStructure:
+    """The structure of an expression, whose matrix `join` makes from those of its parts."""
+
+    def matrix() -> Any:
+        matrices = [part._facts.matrix for part in parts]
+        return None if any(m is None for m in matrices) else join(matrices)
+
+    inherited: dict[str, Any] = {
+        "matrix": matrix if all(part._facts._states("matrix") for part in parts) else None,
+        "real": lambda: not any(part._is_complex() for part in parts),
+        "_real_linear": any(part._facts._real_linear for part in parts),
+    }
+    return OperatorStructure(**inherited | facts)
 
 
 class Adjoint(LinearOperator):
     def __init__(self, inner: LinearOperator) -> None:
         super().__init__(inner.out_shape, inner.in_shape)
-        self.inner, self._eigenbasis = inner, inner._eigenbasis
+        self.inner = inner
 
     def _apply(self, x: Array) -> Array:
         return self.inner._adjoint(x)
@@ -33,21 +53,16 @@ class Adjoint(LinearOperator):
     def norm(self) -> float:
         return self.inner.norm()
 
-    def _norm_bound(self) -> float:
-        return self.inner._norm_bound()
-
-    def _diagonal_gram(self) -> Gram | None:
-        return self.inner._diagonal_cogram()
-
-    def _diagonal_cogram(self) -> Gram | None:
-        return self.inner._diagonal_gram()
-
-    def _explicit_matrix(self) -> Any:
-        matrix = self.inner._explicit_matrix()
-        return None if matrix is None else matrix.T.conj() if self._is_complex() else matrix.T
-
-    def _is_complex(self) -> bool:
-        return self.inner._is_complex()
+    def _declare(self) -> OperatorStructure:
+        A, facts = self.inner, self.inner._facts
+        return from_parts(
+            [A],
+            lambda matrices: matrices[0].T.conj() if A._is_complex() else matrices[0].T,
+            norm=later(A._norm_bound),
+            gram=facts.cogram,
+            cogram=facts.gram,
+            eigenbasis=facts.eigenbasis,
+        )
 
     def __repr__(self) -> str:
         return f"{bracket(self.inner, 2)}.H"
@@ -62,7 +77,6 @@ class Scaled(LinearOperator):
             factor, inner = factor * inner.factor, inner.inner
         self.factor: complex = factor
         self.inner: LinearOperator = inner
-        self._eigenbasis = inner._eigenbasis
 
     def _apply(self, x: Array) -> Array:
         return self.factor * self.inner._apply(x)
@@ -77,22 +91,17 @@ class Scaled(LinearOperator):
     def norm(self) -> float:
         return abs(self.factor) * self.inner.norm()
 
-    def _norm_bound(self) -> float:
-        return abs(self.factor) * self.inner._norm_bound()
-
-    def _diagonal_gram(self) -> Gram | None:
-        gram = self.inner._diagonal_gram()
-        return gram and gram.scaled(abs(self.factor) ** 2)
-
-    def _diagonal_cogram(self) -> Gram | None:
-        return self.H._diagonal_gram()
-
-    def _explicit_matrix(self) -> Any:
-        matrix = self.inner._explicit_matrix()
-        return None if matrix is None else self.factor * matrix
-
-    def _is_complex(self) -> bool:
-        return bool(self.factor.imag) or self.inner._is_complex()
+    def _declare(self) -> OperatorStructure:
+        A, facts, factor = self.inner, self.inner._facts, self.factor
+        return from_parts(
+            [A],
+            lambda matrices: factor * matrices[0],
+            norm=later(lambda: abs(factor) * A._norm_bound()),
+            gram=facts.gram and facts.gram.scaled(abs(factor) ** 2),
+            cogram=facts.cogram and facts.cogram.scaled(abs(factor) ** 2),
+            eigenbasis=facts.eigenbasis,
+            real=later(lambda: not (factor.imag or A._is_complex())),
+        )
 
     def __repr__(self) -> str:
         return f"{show(self.factor)} * {bracket(self.inner, 1)}"
@@ -107,8 +116,8 @@ class RealInput(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return np.ascontiguousarray(y.real)
 
-    def _diagonal_gram(self) -> Gram:
-        return Gram.multiple(1.0)
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(tight=1.0, real=False, _real_linear=True)
 
     def __repr__(self) -> str:
         return f"RealInput({self.in_shape})"
@@ -116,11 +125,13 @@ class RealInput(LinearOperator):
 
 def _gram_through(outer: Gram, inner: LinearOperator) -> Gram | None:
     """The Gram map of A @ inner, from that of A."""
-    if outer.basis in ("any", inner._eigenbasis):
-        return outer.joined(inner._diagonal_gram(), operator.mul)
-    if outer.basis == "identity" and inner._analyses:
-        cut = half_spectrum if inner._analyses == "fft" else np.asarray
-        return Gram(inner._analyses, lambda half: (cut if half else np.asarray)(outer.eigenvalues(False)))
+    if outer.basis in ("any", inner._facts.eigenbasis):
+        return outer.joined(inner._facts.gram, operator.mul)
+    if outer.basis == "identity" and inner._facts.transform:
+        cut = half_spectrum if inner._facts.transform == "fft" else np.asarray
+        return Gram(
+            inner._facts.transform, lambda half: (cut if half else np.asarray)(outer.eigenvalues(False))
+        )
     if not isinstance(inner, RealInput):
         return None
     if outer.basis != "fft":
@@ -132,6 +143,20 @@ def _gram_through(outer: Gram, inner: LinearOperator) -> Gram | None:
         return half_spectrum(values) if half else values
 
     return Gram("fft", symmetrised)
+
+
+def _gram_of_product(factors: Sequence[LinearOperator]) -> Gram | None:
+    gram = factors[0]._facts.gram
+    for factor in factors[1:]:
+        gram = gram and _gram_through(gram, factor)
+    return gram
+
+
+def _matrix_product(matrices: list[Any]) -> Any:
+    """None for two dense matrices, whose product can be far larger than they are."""
+    return (
+        None if sum(not scipy.sparse.issparse(m) for m in matrices) > 1 else reduce(operator.matmul, matrices)
+    )
 
 
 class Product(LinearOperator):
@@ -170,35 +195,22 @@ class Product(LinearOperator):
     def H(self) -> LinearOperator:
         return Product(*(factor.H for factor in reversed(self.factors)))
 
-    def _norm_bound(self) -> float:
-        """The product of the bounds, unless two general factors could make that far too large."""
-        general = [f for f in self.factors if not (f._tightness() or f._cotightness())]
-        if len(general) > 1:
-            return super()._norm_bound()
-        return math.prod(factor._norm_bound() for factor in self.factors)
-
-    def _diagonal_gram(self) -> Gram | None:
-        gram = self.factors[0]._diagonal_gram()
-        for factor in self.factors[1:]:
-            gram = gram and _gram_through(gram, factor)
-        return gram
-
-    def _diagonal_cogram(self) -> Gram | None:
-        return self.H._diagonal_gram()
+    def _declare(self) -> OperatorStructure:
+        factors = self.factors
+        # With two general factors, the product of the bounds could be far too large.
+        general = sum(not (A._facts.tight or A._facts.cotight) for A in factors)
+        return from_parts(
+            factors,
+            _matrix_product,
+            norm=None if general > 1 else later(lambda: math.prod(A._norm_bound() for A in factors)),
+            gram=_gram_of_product(factors),
+            cogram=factors[-1]._facts.cogram and _gram_of_product([A.H for A in reversed(factors)]),
+        )
 
     def _nearest_gram(self, basis: Basis) -> Gram | None:
         *rest, last = self.factors
         gram = last._nearest_gram(basis)
         return gram and gram.scaled(math.prod(factor._mean_gain() for factor in rest))
-
-    def _explicit_matrix(self) -> Any:
-        matrices = [factor._explicit_matrix() for factor in self.factors]
-        if any(m is None for m in matrices) or sum(not scipy.sparse.issparse(m) for m in matrices) > 1:
-            return None  # a product of dense matrices can be far larger than they are
-        return reduce(operator.matmul, matrices)
-
-    def _is_complex(self) -> bool:
-        return any(factor._is_complex() for factor in self.factors)
 
     def __repr__(self) -> str:
         return " @ ".join(bracket(factor, 2) for factor in self.factors)
@@ -239,12 +251,8 @@ class Sum(LinearOperator):
     def H(self) -> LinearOperator:
         return Sum(*(part.H for part in self.parts))
 
-    def _explicit_matrix(self) -> Any:
-        matrices = [part._explicit_matrix() for part in self.parts]
-        return None if any(m is None for m in matrices) else reduce(operator.add, matrices)
-
-    def _is_complex(self) -> bool:
-        return any(part._is_complex() for part in self.parts)
+    def _declare(self) -> OperatorStructure:
+        return from_parts(self.parts, partial(reduce, operator.add))
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))

@@ -3,7 +3,7 @@
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import islice
 from typing import Any, TypeAlias
@@ -14,8 +14,10 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
-from ..._vectors import Array, DType, Shape, combine, dot, epsilon, norm, ratio, real_dtype
-from ..structure.gram import Basis, Gram, multiply_in
+from ..._numerics.conjugate_gradients import conjugate_gradients
+from ..._numerics.fourier import Basis, multiply_in
+from ..._vectors import Array, DType, Shape, epsilon, norm, real_dtype
+from ..structure.gram import Gram
 from .base import LinearOperator
 
 # solve(r, guess). It may overwrite r. Only an iterative solver looks at the guess, and it is content
@@ -26,6 +28,10 @@ _DENSE_LIMIT = 5000  # the largest matrix to factor
 _PROBE_LIMIT = 1200  # the largest to assemble by applying an operator to each unit vector
 _PRECONDITIONER_FLOOR = 1e-3  # a model that is wrong at the edges must not be trusted where it is tiny
 _SPARSE_WORK = 2e10  # operations in a sparse factorisation
+
+
+def unguessed(solve: Solver) -> Callable[[Array], Array]:
+    return lambda r: solve(r, None)
 
 
 class NormalSystem(ABC):
@@ -51,7 +57,7 @@ def joint_gram(operators: Sequence[LinearOperator]) -> Gram | None:
     """Σ KᵢᴴKᵢ, if one basis diagonalises them all."""
     total: Gram | None = Gram.multiple(0.0)
     for K in operators:
-        total = total and total.joined(K._diagonal_gram(), operator.add)
+        total = total and total.joined(K._facts.gram, operator.add)
     return total
 
 
@@ -120,10 +126,13 @@ def _double(matrix: Any) -> Any:
 class _Dense(NormalSystem):
     description = "exact solves, by a Cholesky factorisation"
     factors = True
-    _grams: list[Any] | None = None
+
+    def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
+        super().__init__(operators, dtype)
+        self._grams: list[Any] = []
 
     def _assemble(self, K: LinearOperator) -> Any:
-        if (matrix := K._explicit_matrix()) is not None:
+        if (matrix := K._facts.matrix) is not None:
             return _double(matrix).conj().T @ _double(matrix)
         units = np.eye(self.size, dtype=np.result_type(self.dtype, float))
         return np.array([K._apply_normal(unit.reshape(self.shape)).ravel() for unit in units]).T
@@ -164,34 +173,20 @@ class _Wide(NormalSystem):
 
     description = "exact solves, by a Cholesky factorisation on the short side of the matrix"
     factors = True
-    _outer: Array | None = None
+
+    def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
+        super().__init__(operators, dtype)
+        self._outer: Array | None = None
 
     def solver(self, weights: Sequence[float]) -> Solver:
         pairs = list(zip(weights, self.operators, strict=True))
-        shift = sum(weight * (K._tightness() or 0) for weight, K in pairs)
-        ((weight, A),) = [
-            (weight, _double(K._explicit_matrix())) for weight, K in pairs if not K._tightness()
-        ]
+        shift = sum(weight * (K._facts.tight or 0) for weight, K in pairs)
+        ((weight, A),) = [(weight, _double(K._facts.matrix)) for weight, K in pairs if not K._facts.tight]
         adjoint = A.conj().T
         if self._outer is None:
             self._outer = A @ adjoint
         inner = _cholesky(self._outer + shift / weight * np.eye(len(A)))
         return self._exactly(lambda r: (r - adjoint @ inner(A @ r)) / shift)
-
-
-def conjugate_gradients(
-    apply: Callable[[Array], Array], x: Array, r: Array, precondition: Solver | None = None
-) -> Iterator[tuple[Array, float]]:
-    """The iterates from x, whose residual is r, with the norms of theirs (Hestenes and Stiefel, 1952)."""
-    direction, size = r, 0.0
-    while True:
-        z = r if precondition is None else precondition(r.copy(), None)
-        size, before = dot(r, z), size
-        direction = combine(1, z, ratio(size, before), direction)
-        image = apply(direction)
-        step = ratio(size, dot(direction, image))
-        x, r = combine(1, x, step, direction), combine(1, r, -step, image)
-        yield x, norm(r)
 
 
 class _Iterative(NormalSystem):
@@ -209,7 +204,7 @@ class _Iterative(NormalSystem):
                 break
 
     def solver(self, weights: Sequence[float]) -> Solver:
-        precondition = None if self._preconditioner is None else self._preconditioner.solver(weights)
+        precondition = unguessed(self._preconditioner.solver(weights)) if self._preconditioner else None
 
         def apply(x: Array) -> Array:
             return reduce(
@@ -242,12 +237,13 @@ def _factors_cheaply(matrices: list[Any], size: int) -> bool:
 def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSystem:
     """The best solver for these operators. Nothing is factored until its `solver` is asked for."""
     if (gram := joint_gram(operators)) is not None:
-        return DiagonalSystem(
-            operators, dtype, gram.basis, [g for K in operators if (g := K._diagonal_gram())]
-        )
+        return DiagonalSystem(operators, dtype, gram.basis, [g for K in operators if (g := K._facts.gram)])
     shape: Shape = operators[0].in_shape
-    size, matrices = math.prod(shape), [K._explicit_matrix() for K in operators]
-    general = [m for K, m in zip(operators, matrices, strict=True) if not K._tightness()]
+    size = math.prod(shape)
+    if not all(K._facts._states("matrix") or K._facts.tight for K in operators):
+        return (_Dense if size <= _PROBE_LIMIT else _Iterative)(operators, dtype)
+    matrices = [K._facts.matrix for K in operators]
+    general = [m for K, m in zip(operators, matrices, strict=True) if not K._facts.tight]
     if len(general) == 1 < len(operators) and isinstance(general[0], np.ndarray):
         rows = len(general[0])
         if rows <= _DENSE_LIMIT and size > max(1.5 * rows, 200):

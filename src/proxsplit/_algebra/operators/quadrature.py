@@ -7,8 +7,9 @@ import numpy as np
 import scipy.special
 
 from ..._checks import as_array, call_user, check_callable, count, like, own_array, within
+from ..._printing import show
 from ..._vectors import Array
-from ..structure.immutable import Immutable, show
+from ..structure.immutable import Immutable
 
 
 class L2Space(Immutable):

@@ -1,6 +1,6 @@
 """Algebraic simplification of operator expressions."""
 
-from ..structure.immutable import same
+from ..structure.equality import same
 from .base import LinearOperator
 from .elementary import Identity
 from .expressions import Product, Scaled, Sum, product_of
@@ -19,7 +19,8 @@ def simplified(A: LinearOperator) -> tuple[complex, LinearOperator | None]:
         return _product(A)
     if isinstance(A, Sum):
         return _sum(A)
-    return 1.0, None if type(A) is Identity else A
+    d = A._facts.diagonal
+    return (1.0, A) if d is None or d.ndim else (d.item(), None)
 
 
 def _product(A: Product) -> tuple[complex, LinearOperator | None]:
@@ -33,7 +34,7 @@ def _product(A: Product) -> tuple[complex, LinearOperator | None]:
             waiting.extend(reversed(right.factors))
         elif right is None:
             continue
-        elif kept and (tightness := right._tightness()) and same(kept[-1], right.H):
+        elif kept and (tightness := right._facts.tight) and same(kept[-1], right.H):
             scale *= tightness
             kept.pop()
         elif kept and (merged := kept[-1]._merged_with(right)):

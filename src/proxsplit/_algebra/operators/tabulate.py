@@ -9,7 +9,7 @@ from .base import LinearOperator
 
 def tabulated(A: LinearOperator) -> Array:
     """In double precision: the matrix at hand, or else the images of unit vectors on the short side."""
-    if (matrix := A._explicit_matrix()) is not None:
+    if (matrix := A._facts.matrix) is not None:
         return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix, A.dtype)
     rows, columns = A.shape
     if rows < columns:

@@ -3,9 +3,10 @@
 import scipy.fft
 
 from ..._checks import as_axes
+from ..._numerics.fourier import Basis
 from ..._runtime import fft_workers
 from ..._vectors import Array, Shape
-from ..structure.gram import Basis, Gram
+from ..structure.records import OperatorStructure
 from .base import LinearOperator
 
 
@@ -13,16 +14,17 @@ class _Transform(LinearOperator):
     def __init__(self, shape: int | Shape, axes: int | Shape | None, basis: Basis) -> None:
         super().__init__(shape)
         self._axes = as_axes(axes, len(self.in_shape))
-        self._analyses = basis if len(self._axes) == len(self.in_shape) else None
+        self._basis = basis
 
-    def _diagonal_gram(self) -> Gram:
-        return Gram.multiple(1.0)
-
-    def _diagonal_cogram(self) -> Gram:
-        return Gram.multiple(1.0)
+    def _declare(self) -> OperatorStructure:
+        whole = len(self._axes) == len(self.in_shape)
+        return OperatorStructure(
+            tight=1.0, transform=self._basis if whole else None, real=self._basis == "dct"
+        )
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.in_shape}{'' if self._analyses else f', axes={self._axes}'})"
+        axes = "" if len(self._axes) == len(self.in_shape) else f", axes={self._axes}"
+        return f"{type(self).__name__}({self.in_shape}{axes})"
 
 
 class FFT(_Transform):
@@ -43,9 +45,6 @@ class FFT(_Transform):
     def _adjoint(self, y: Array) -> Array:
         return scipy.fft.ifftn(y, axes=self._axes, norm="ortho", workers=fft_workers(y.size))
 
-    def _is_complex(self) -> bool:
-        return True
-
 
 class DCT(_Transform):
     """The orthonormal cosine transform of type II, ``scipy.fft.dctn(x, axes=axes, norm="ortho")``.
@@ -64,6 +63,3 @@ class DCT(_Transform):
 
     def _adjoint(self, y: Array) -> Array:
         return scipy.fft.idctn(y, axes=self._axes, norm="ortho", workers=fft_workers(y.size))
-
-    def _is_complex(self) -> bool:
-        return False

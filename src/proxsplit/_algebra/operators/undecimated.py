@@ -1,5 +1,6 @@
 """The undecimated wavelet transform."""
 
+import copy
 import math
 from typing import Any
 
@@ -9,6 +10,7 @@ import scipy.fft
 from ..._checks import as_axes, as_shape, count
 from ..._vectors import Array, Shape, combine
 from ..structure.gram import Gram
+from ..structure.records import OperatorStructure
 from .base import LinearOperator
 from .wavelet import filter_bank, is_orthogonal
 
@@ -96,15 +98,16 @@ class UndecimatedWavelet(LinearOperator):
             (x,) = bands
         return x
 
-    def _diagonal_gram(self) -> Gram:
+    def _declare(self) -> OperatorStructure:
+        if self._orthogonal:
+            return OperatorStructure(tight=1.0, real=True)
+        W = copy.copy(self)  # which the record can keep without a cycle
+
         def eigenvalues(half: bool) -> Array:
-            impulse = np.eye(1, self.shape[1]).reshape(self.in_shape)
-            return np.abs((scipy.fft.rfftn if half else scipy.fft.fftn)(self._apply_normal(impulse)))
+            impulse = np.eye(1, W.shape[1]).reshape(W.in_shape)
+            return np.abs((scipy.fft.rfftn if half else scipy.fft.fftn)(W._apply_normal(impulse)))
 
-        return Gram.multiple(1.0) if self._orthogonal else Gram("fft", eigenvalues)
-
-    def _is_complex(self) -> bool:
-        return False
+        return OperatorStructure(gram=Gram("fft", eigenvalues), real=True)
 
     def __repr__(self) -> str:
         axes = "" if len(self._axes) == len(self.in_shape) else f", axes={self._axes}"

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pywt
 
+from ..._caching import cached
 from ..._checks import as_axes, as_shape, count
 from ..._vectors import Array, Shape
-from ..structure.gram import Gram
-from ..structure.immutable import cached
+from ..structure.records import OperatorStructure
 from .base import LinearOperator
 
 # Lines are transformed in place, about this many samples at a time, which keeps them in the cache.
@@ -126,14 +126,8 @@ class Wavelet(LinearOperator):
         haar = np.array([[1, 1], [-1, 1]]) / math.sqrt(2)
         return self._filters.shape == (2, 2) and np.allclose(self._filters, haar, rtol=0, atol=1e-15)
 
-    def _diagonal_gram(self) -> Gram | None:
-        return Gram.multiple(1.0) if self._orthogonal else None
-
-    def _diagonal_cogram(self) -> Gram | None:
-        return self._diagonal_gram() if self.in_shape == self.out_shape else None
-
-    def _is_complex(self) -> bool:
-        return False
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(tight=1.0 if self._orthogonal else None, real=True)
 
     def __repr__(self) -> str:
         axes = "" if len(self._axes) == len(self.in_shape) else f", axes={self._axes}"
@@ -149,8 +143,5 @@ class Crop(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return np.pad(y, [(0, n - m) for n, m in zip(self.in_shape, self.out_shape, strict=True)])
 
-    def _diagonal_cogram(self) -> Gram:
-        return Gram.multiple(1.0)
-
-    def _is_complex(self) -> bool:
-        return False
+    def _declare(self) -> OperatorStructure:
+        return OperatorStructure(cotight=1.0, real=True)

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg
 
+from ..._caching import cached
 from ..._checks import like, own_array, within
+from ..._printing import show
 from ..._vectors import Array, DType, Shape, distance, dot, epsilon, norm, ratio, squared_norm
 from ..calculus.expressions import indicator_value
 from ..calculus.terms import Term
 from ..operators.adapters import adapt
 from ..operators.normal import normal_system
 from ..operators.tabulate import tabulated
-from ..structure.immutable import cached, show
+from ..structure.records import FunctionStructure
 from .base import Projector
 from .boxes import Point
 
@@ -24,7 +26,6 @@ _DIRECT_LIMIT = 4_000_000  # the entries of the largest matrix to decompose
 class _Flat(Projector):
     """A subspace, moved to `_foot`, which is the set's point nearest to the origin."""
 
-    _has_conjugate = True
     _foot: Array
 
     @abstractmethod
@@ -58,12 +59,17 @@ class Hyperplane(_Flat):
 
     def __init__(self, normal: Any, offset: float) -> None:
         self._normal, self._offset = own_array(normal, "normal"), within(offset, "offset")
-        self._domain_shape, self._homogeneous = self._normal.shape, not self._offset
+        self._domain_shape = self._normal.shape
         self._data_dtype = self._normal.dtype if self._normal.dtype.kind == "c" else None
         if self._offset and not self._normal.any():
             raise ValueError("the hyperplane is empty: its normal is zero and its offset is not")
         normal = like(self._normal, np.empty(0))
         self._foot = own_array(ratio(self._offset, squared_norm(normal)) * normal, "offset / normal")
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(
+            plane=(self._normal, self._offset, False), homogeneous=not self._offset, coercive=False
+        )
 
     def _across(self, x: Array) -> Array:
         normal = self._normal.astype(x.dtype, copy=False)
@@ -96,9 +102,9 @@ class AffineSet(_Flat):
         self._operator = A = adapt(A, out_shape=b.shape)
         if b.shape != A.out_shape:
             raise ValueError(f"b has shape {b.shape}, but {A!r} gives shape {A.out_shape}")
-        self._domain_shape, self._homogeneous = A.in_shape, not b.any()
+        self._domain_shape = A.in_shape
         self._data_dtype = np.result_type(b, np.complex64) if A._is_complex() else b.dtype
-        self._prox_is_exact = A._diagonal_cogram() is not None or A.shape[0] * A.shape[1] <= _DIRECT_LIMIT
+        self._is_direct = A._facts.cogram is not None or A.shape[0] * A.shape[1] <= _DIRECT_LIMIT
         target = b.astype(np.result_type(self._data_dtype, float))
         self._foot = own_array(self._pseudoinverse(target.dtype)(target.copy()), "the solution of A x = b")
         miss = distance(A._apply(self._foot), target)
@@ -108,12 +114,15 @@ class AffineSet(_Flat):
                 "use LeastSquares(A, b) or Ball(radius, b) @ A for equations that hold only roughly"
             )
 
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(exact_prox=self._is_direct, homogeneous=not self._data.any(), coercive=False)
+
     @cached
     def _decomposition(self) -> tuple[Array, Array]:
         """Orthonormal rows V that span those of A, and the matrix that takes A x to V x."""
         A = self._operator
         U, s, V = np.linalg.svd(tabulated(A), full_matrices=False)
-        given = A._explicit_matrix()
+        given = A._facts.matrix
         noise = max(max(A.shape) * epsilon(s.dtype), 0 if given is None else epsilon(given.dtype))
         rank = np.count_nonzero(s > noise * s[0])
         return V[:rank], (U[:, :rank] / s[:rank]).conj().T
@@ -122,10 +131,10 @@ class AffineSet(_Flat):
     def _pseudoinverse(self, dtype: DType) -> Callable[[Array], Array]:
         """It works in double precision, and may overwrite its argument."""
         A = self._operator
-        if A._diagonal_cogram() is not None:
+        if A._facts.cogram is not None:
             solve = normal_system([A.H], dtype).solver([1.0])
             return lambda r: A._adjoint(solve(r, None))
-        if self._prox_is_exact:
+        if self._is_direct:
             V, to_rows = self._decomposition()
             return lambda r: ((to_rows @ r.ravel()).conj() @ V).conj().reshape(A.in_shape)
         options = {"atol": 1e-14, "btol": 1e-14, "conlim": 1e14, "maxiter": 10 * min(A.shape)}
@@ -133,7 +142,7 @@ class AffineSet(_Flat):
 
     def _across(self, x: Array) -> Array:
         A, u = self._operator, x.astype(np.result_type(x, float))
-        if self._prox_is_exact and A._diagonal_cogram() is None:
+        if self._is_direct and A._facts.cogram is None:
             V, _ = self._decomposition()
             return like(((V @ u.ravel()).conj() @ V).conj().reshape(x.shape), x)
         return like(self._pseudoinverse(u.dtype)(A._apply(u)), x)
@@ -141,7 +150,7 @@ class AffineSet(_Flat):
     def _as_terms(self, shape: Shape) -> list[Term]:
         return (
             super()._as_terms(shape)
-            if self._prox_is_exact
+            if self._is_direct
             else (Point(self._data) @ self._operator)._as_terms(shape)
         )
 

@@ -6,18 +6,19 @@ import numpy as np
 
 from ... import _kernels
 from ..._checks import non_negative, own_array
-from ..._vectors import Array, DType, Shape, dot, flat, norm
+from ..._printing import show
+from ..._vectors import Array, DType, Shape, dot, flat, norm, total_magnitude
 from ..calculus.resolvent import empty_kernel, spread
-from ..functions.norms import total_magnitude
-from ..structure.immutable import show
+from ..structure.records import FunctionStructure
 from .base import Projector
 
 
 class _CompiledBall(Projector):
-    _has_conjugate = _coercive = _writes_in_place = True
-
     def __init__(self, radius: float) -> None:
         self._radius = non_negative(radius, "radius")
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(absolute=True, coercive=True, _in_place=True)
 
     def _project(self, x: Array) -> Array:
         return self._resolve_into(np.empty(x.shape, x.dtype), x, 1.0)
@@ -43,6 +44,9 @@ class Ball(_CompiledBall):
         self._center = center if center.any() else None
         if center.ndim or center.dtype.kind == "c":
             self._domain_shape, self._data_dtype = center.shape or None, center.dtype
+
+    def _declare(self) -> FunctionStructure:
+        return super()._declare()._with(radial=self._center is None, absolute=self._center is None)
 
     def _resolve_into(self, out: Array, x: Array, step: float) -> Array:
         center = None if self._center is None else flat(spread(self._center, x.shape, x.dtype))
@@ -74,7 +78,12 @@ class L1Ball(_CompiledBall):
             _kernels.project_l1_ball(flat(out), flat(x), self._radius)
             return out
         moduli = np.abs(x)
-        shares = np.divide(self._project(moduli), moduli, out=np.ones_like(moduli), where=moduli > 0)
+        shares = np.divide(
+            self._resolve_into(np.empty_like(moduli), moduli, step),
+            moduli,
+            out=np.ones_like(moduli),
+            where=moduli > 0,
+        )
         return np.multiply(x, shares, out=out)
 
     def _contains(self, x: Array, tol: float) -> bool:

@@ -3,21 +3,22 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from ..._checks import call_user, check_callable, like, non_negative
+from ..._printing import show
 from ..._vectors import Array, distance, norm
 from ..calculus.expressions import Shifted, membership_tolerance
 from ..calculus.function import ProxableFunction
-from ..structure.immutable import ByName, show
+from ..structure.immutable import ByName
 
 
 class Projector(ProxableFunction):
     """A closed convex set, known through its projection.
 
     As a function it is the set's indicator, 0 inside and inf outside, so adding it to an objective
-    constrains the solution, and adding ``C @ A`` constrains A x. A subclass writes ``_project(x)``;
-    `projector` makes one from a function.
+    constrains the solution, and adding ``C @ A`` constrains A x. A subclass writes ``_project(x)``,
+    and may declare more as a `ProxableFunction` does; `projector` makes one from a function.
 
     Examples
     --------
@@ -28,7 +29,8 @@ class Projector(ProxableFunction):
     (True, inf)
     """
 
-    _is_indicator = True
+    _is_a_set = True
+    _shortcuts: ClassVar[tuple[str, ...]] = ("_contains",)
 
     @abstractmethod
     def _project(self, x: Array) -> Array: ...

@@ -7,10 +7,15 @@ import numpy as np
 
 from ... import _kernels
 from ..._checks import like, own_array
+from ..._printing import show
 from ..._vectors import Array, DType, Shape, dot
+from ..calculus.closed_forms import Chained
+from ..calculus.expressions import membership_tolerance
+from ..calculus.function import Function
 from ..calculus.resolvent import empty_kernel, spread
-from ..structure.immutable import show
+from ..structure.records import FunctionStructure
 from .base import Projector
+from .sections import BoxSection
 
 
 class Box(Projector):
@@ -27,7 +32,7 @@ class Box(Projector):
     array([0., 2.])
     """
 
-    _real_only = _is_separable = _broadcasts = _has_conjugate = _writes_in_place = True
+    _real_only = _broadcasts = True
 
     def __init__(self, lower: Any, upper: Any) -> None:
         self._lower = lower = own_array(
@@ -46,8 +51,27 @@ class Box(Projector):
             raise ValueError(
                 "the box is empty: no real number lies between lower and upper somewhere; need lower <= upper"
             )
-        self._coercive = bool(np.isfinite(lower).all() and np.isfinite(upper).all())
-        self._homogeneous = all(((bound == 0) | np.isinf(bound)).all() for bound in (lower, upper))
+
+    def _declare(self) -> FunctionStructure:
+        bounds = self._lower, self._upper
+        return FunctionStructure(
+            bounds=bounds,
+            separable=True,
+            coercive=all(np.isfinite(bound).all() for bound in bounds),
+            homogeneous=all(((bound == 0) | np.isinf(bound)).all() for bound in bounds),
+            _in_place=True,
+        )
+
+    def _merged_with(self, weight: float, other: Function) -> Function | None:
+        if other._facts.bounds is None:
+            return None
+        lower, upper = other._facts.bounds
+        return Box(np.maximum(self._lower, lower), np.minimum(self._upper, upper))
+
+    def _combined_with(self, weight: float, other: Function) -> Function | None:
+        if other._facts.l1_weights is not None:
+            return _BoxedL1(other, self, other._facts.l1_weights)
+        return other._facts.plane and BoxSection(self._lower, self._upper, *other._facts.plane)
 
     def _project(self, x: Array) -> Array:
         return self._resolve_into(np.empty_like(x), x, 1.0)
@@ -72,6 +96,36 @@ class Box(Projector):
 
     def __repr__(self) -> str:
         return f"Box({show(self._lower)}, {show(self._upper)})"
+
+
+class _BoxedL1(Chained):
+    """Σ wᵢ|xᵢ| on a box. Its conjugate is finite where y points at no open side by more than w."""
+
+    def __init__(self, first: Function, box: Box, weights: Array) -> None:
+        super().__init__(first, box)
+        self.box, self.weights = box, weights
+
+    def _declare(self) -> FunctionStructure:
+        box, weights = self.box, self.weights
+        coercive = bool(((weights > 0) | (np.isfinite(box._lower) & np.isfinite(box._upper))).all())
+        return super()._declare()._with(conjugate=True, coercive=coercive)
+
+    def _outward(self, y: Array) -> float:
+        """The largest |y| / w among the elements that point at an open side."""
+        is_open = np.where(y > 0, np.isinf(self.box._upper), np.isinf(self.box._lower)) & (y != 0)
+        with np.errstate(divide="ignore"):
+            return float(np.divide(np.abs(y), self.weights, out=np.zeros(y.shape), where=is_open).max())
+
+    def _conjugate_value(self, y: Array) -> float:
+        if self._outward(y) > 1 + membership_tolerance(y):
+            return math.inf
+        side = np.where(y > 0, self.box._upper, self.box._lower)
+        pulled = (np.abs(y) > self.weights) & np.isfinite(side)
+        x = np.where(pulled, side, np.clip(0.0, self.box._lower, self.box._upper))  # attains the supremum
+        return float((y * x - self.weights * np.abs(x)).sum())
+
+    def _dual_scale(self, y: Array) -> float:
+        return 1 / max(1.0, self._outward(y))
 
 
 class NonNegative(Box):
@@ -117,12 +171,15 @@ class Point(Projector):
     array([1., 2.])
     """
 
-    _is_separable = _broadcasts = _has_conjugate = _coercive = True
+    _broadcasts = True
 
     def __init__(self, b: Any) -> None:
         self._point = own_array(b, "b")
         if self._point.ndim or self._point.dtype.kind == "c":
             self._domain_shape, self._data_dtype = self._point.shape or None, self._point.dtype
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(separable=True, coercive=True, _point=self._point)
 
     def _project(self, x: Array) -> Array:
         return np.full_like(x, self._point)

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..._vectors import Array, Shape, norm
 from ..calculus.expressions import membership_tolerance
+from ..structure.records import FunctionStructure
 from .base import Projector
 
 
 class _Cone(Projector):
     """Its conjugate is the indicator of the polar cone, whose points project to zero."""
 
-    _has_conjugate = _homogeneous = True
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(homogeneous=True, coercive=False)
 
     def _conjugate_value(self, y: Array) -> float:
         return 0.0 if norm(self._project(y)) <= membership_tolerance(y) * norm(y) else math.inf

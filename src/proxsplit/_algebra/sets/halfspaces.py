@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from ... import _kernels
+from ..._caching import cached
 from ..._checks import own_array, within
+from ..._printing import show
 from ..._vectors import Array, DType, Shape, dot, flat, ratio, squared_norm
 from ..calculus.expressions import indicator_value
 from ..calculus.resolvent import empty_kernel
-from ..structure.immutable import cached, show
+from ..structure.records import FunctionStructure
 from .base import Projector
 
 
@@ -22,17 +24,22 @@ class HalfSpace(Projector):
     array([1., 0.])
     """
 
-    _has_conjugate = _writes_in_place = True
-
     def __init__(self, normal: Any, offset: float) -> None:
         self._normal, self._offset = own_array(normal, "normal"), within(offset, "offset")
         self._domain_shape, self._data_dtype = (
             self._normal.shape,
             self._normal.dtype if self._normal.dtype.kind == "c" else None,
         )
-        self._homogeneous = not self._offset
         if self._offset < 0 and not self._normal.any():
             raise ValueError("the half-space is empty: its normal is zero and its offset negative")
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(
+            plane=(self._normal, self._offset, True),
+            homogeneous=not self._offset,
+            coercive=False,
+            _in_place=True,
+        )
 
     @cached
     def _plane(self, dtype: DType) -> tuple[Array, float, float]:

@@ -11,6 +11,7 @@ from ..._vectors import Array, Shape, distance, norm
 from ..calculus.expressions import as_set
 from ..calculus.sums import Sum
 from ..calculus.terms import Term
+from ..structure.records import FunctionStructure
 from .base import Projector
 from .staged import in_stages
 
@@ -29,21 +30,19 @@ class Intersection(Projector):
     array([3., 4.])
     """
 
-    _prox_is_exact = False
-
     def __init__(self, *sets: Any) -> None:
         if not sets:
             raise ValueError("an intersection needs at least one set")
         self._sets: tuple[Any, ...] = sum(
-            (C._sets if isinstance(C, Intersection) else (as_set(C),) for C in sets), ()
+            (C._sets if isinstance(C, Intersection) and not C._redefined else (as_set(C),) for C in sets), ()
         )
         self._sum = total = Sum(*self._sets)
-        self._domain_shape, self._data_dtype, self._real_only = (
-            total._domain_shape,
-            total._data_dtype,
-            total._real_only,
+        self._act_like(total)
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(
+            exact_prox=False, homogeneous=self._sum._facts.homogeneous, convex=self._sum._facts.convex
         )
-        self._homogeneous = total._homogeneous
 
     def _accepts(self, shape: Shape) -> bool:
         return self._sum._accepts(shape)
@@ -56,11 +55,11 @@ class Intersection(Projector):
         return max((x - C._prox(x, 1.0) for C in self._sets), key=norm)
 
     def _project(self, x: Array) -> Array:
-        if self._sum._prox_is_exact:
+        if self._sum._facts.exact_prox:
             return self._sum._prox(x, 1.0)
         u = self._nearest(x.astype(np.result_type(x, float)))
         if norm(u) < norm(x) / 100:  # the error was small beside x, but need not be beside u
-            u = u * 0 if norm(u) < 1e-11 * norm(x) and self._contains(u * 0, 0) else self._nearest(u)
+            u = u * 0 if norm(u) < 1e-11 * norm(x) and not self._outward(u * 0).any() else self._nearest(u)
         return u.astype(x.dtype, copy=False)
 
     def _sweeps(self, x: Array) -> Iterator[tuple[Array, float]]:
@@ -101,7 +100,7 @@ class Intersection(Projector):
         return x
 
     def _as_terms(self, shape: Shape) -> list[Term]:
-        return self._sum._as_terms(shape)
+        return self._sum._traced_terms(shape)
 
     def __repr__(self) -> str:
         return f"Intersection({', '.join(map(repr, self._sets))})"

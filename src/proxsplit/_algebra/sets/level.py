@@ -9,9 +9,10 @@ import scipy  # which loads its slow `optimize` on first use
 
 from ... import _kernels
 from ..._checks import call_user, check_callable, user_value
+from ..._printing import show
 from ..._vectors import Array, dot, flat, norm, ratio, squared_norm
 from ..calculus.resolvent import empty_kernel
-from ..structure.immutable import show
+from ..structure.records import FunctionStructure
 from .base import Projector
 from .staged import in_stages
 
@@ -56,12 +57,13 @@ class LevelSet(Projector):
     array([ 1.5, -0.5,  0. ])
     """
 
-    _prox_is_exact = False
-
     def __init__(self, value: Callable[[Array], Any], subgradient: Callable[[Array], Any]) -> None:
         check_callable(value, "value")
         check_callable(subgradient, "subgradient")
         self._functions = value, subgradient
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(exact_prox=False, _by_cuts=True)
 
     def _cut(self, x: Array) -> Cut:
         level = user_value(self, self._functions[0], x)

@@ -5,10 +5,10 @@ from bisect import bisect_left
 
 import numpy as np
 
+from ..._printing import show
 from ..._vectors import Array
 from ..calculus.expressions import membership_tolerance
 from .base import Projector
-from .boxes import Box
 
 
 class BoxSection(Projector):
@@ -19,8 +19,9 @@ class BoxSection(Projector):
 
     _real_only = True
 
-    def __init__(self, box: Box, normal: Array, offset: float, solid: bool) -> None:
-        self._box, self._normal, self._offset, self._solid = box, normal, offset, solid
+    def __init__(self, lower: Array, upper: Array, normal: Array, offset: float, solid: bool) -> None:
+        self._lower, self._upper = lower, upper
+        self._normal, self._offset, self._solid = normal.real, offset, solid
 
     def _project(self, x: Array) -> Array:
         u = self._nearest(x.astype(float))
@@ -29,7 +30,7 @@ class BoxSection(Projector):
         return u.astype(x.dtype, copy=False)
 
     def _nearest(self, x: Array) -> Array:
-        lower, upper, normal = self._box._lower, self._box._upper, np.full(x.shape, self._normal, float)
+        lower, upper, normal = self._lower, self._upper, np.full(x.shape, self._normal, float)
 
         def point(t: float) -> Array:
             return (x - t * normal).clip(lower, upper)
@@ -49,10 +50,8 @@ class BoxSection(Projector):
         if slope:
             return point(t + excess(t) / slope)
         if abs(excess(t)) > membership_tolerance(x) * (np.abs(normal) * (np.abs(x) + np.abs(point(t)))).sum():
-            raise ValueError(
-                f"the set is empty: the constraint on ⟨normal, x⟩ cannot be met in {self._box!r}"
-            )
+            raise ValueError(f"{self!r} is empty: the constraint on ⟨normal, x⟩ cannot be met in the box")
         return point(t)
 
     def __repr__(self) -> str:
-        return f"a section of {self._box!r}"
+        return f"a section of Box({show(self._lower)}, {show(self._upper)})"

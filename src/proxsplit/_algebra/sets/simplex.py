@@ -6,9 +6,15 @@ import numpy as np
 
 from ... import _kernels
 from ..._checks import non_negative
+from ..._printing import show
 from ..._vectors import Array, flat
-from ..structure.immutable import show
+from ..calculus.closed_forms import Tilted
+from ..calculus.function import Function
+from ..calculus.linear import Linear
+from ..structure.records import FunctionStructure
 from .base import Projector
+from .boxes import Box
+from .sections import BoxSection
 
 
 class Simplex(Projector):
@@ -20,10 +26,21 @@ class Simplex(Projector):
     array([0.75, 0.25, 0.  ])
     """
 
-    _real_only = _has_conjugate = _coercive = True
+    _real_only = True
 
     def __init__(self, total: float = 1) -> None:
         self._total = non_negative(total, "total")
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure(coercive=True)
+
+    def _combined_with(self, weight: float, other: Function) -> Function | None:
+        if other._facts.l1_weights is not None:  # where x ≥ 0 the l1 norm is linear
+            return Tilted(self, [Linear(other._facts.l1_weights)])
+        if other._facts.bounds is None:
+            return None
+        box = Box(np.maximum(other._facts.bounds[0], 0), other._facts.bounds[1])
+        return BoxSection(box._lower, box._upper, np.ones(()), self._total, solid=False)
 
     def _project(self, x: Array) -> Array:
         # Adding a constant changes nothing. With its peak at the total, x lies outside the l1 ball,

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, cast
 
 import numpy as np
-import scipy.fft
 
-from ..._runtime import fft_workers
-from ..._vectors import Array
-
-Basis: TypeAlias = Literal["any", "identity", "fft", "dct"]
+from ..._checks import broadcasts, one_of, own_array
+from ..._numerics.fourier import Basis, half_spectrum
+from ..._printing import show
+from ..._vectors import Array, Shape, epsilon
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,11 @@ class Gram:
     def multiple(value: float) -> "Gram":
         return Gram("any", lambda half: value)
 
+    @property
+    def level(self) -> float | None:
+        """The c > 0 for which the map is c I, if there is one."""
+        return float(self.eigenvalues(False)) or None if self.basis == "any" else None
+
     def scaled(self, factor: float) -> "Gram":
         return Gram(self.basis, lambda half: factor * self.eigenvalues(half))
 
@@ -44,38 +48,54 @@ class Gram:
         return math.sqrt(np.max(self.eigenvalues(False)))
 
 
-def half_spectrum(values: Array) -> Array:
-    return values[..., : values.shape[-1] // 2 + 1]
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The eigenvalues of AᴴA, or of AAᴴ, in a basis that has a fast transform.
 
+    Parameters
+    ----------
+    basis : {"fft", "dct", "identity"}
+        The basis of `scipy.fft.fftn` or of `scipy.fft.dctn` over all axes, or the standard one.
+    eigenvalues : array_like
+        Non-negative, and laid out as the transform lays out its result. Along an axis on which they do
+        not depend they may have length 1.
 
-def to_half_spectrum(x: Array, axes: list[int]) -> Array:
-    """The DFT of a real array along some axes, which end in its last."""
-    return scipy.fft.rfftn(x, axes=axes, workers=fft_workers(x.size))
+    Examples
+    --------
+    The periodic difference x[k + 1] − x[k] has the symbol exp(iω) − 1.
 
-
-def from_half_spectrum(spectrum: Array, axes: list[int], length: int) -> Array:
-    """The inverse, which destroys the spectrum: `irfftn` would take another copy of it instead."""
-    workers = fft_workers(2 * spectrum.size)
-    spectrum = scipy.fft.ifftn(spectrum, axes=axes[:-1], overwrite_x=True, workers=workers)
-    return scipy.fft.irfft(spectrum, length, overwrite_x=True, workers=workers)
-
-
-def multiply_in(basis: Basis, factors: Array, x: Array, *, overwrite: bool = False) -> Array:
-    """Multiply the coefficients of `x` in a basis. A real `x` takes the factors of half the spectrum.
-
-    Axes along which the factors do not vary are not transformed.
+    >>> ps.Spectrum("fft", abs(np.exp(2j * np.pi * np.fft.fftfreq(4)) - 1) ** 2)
+    Spectrum('fft', <4 float64>)
     """
-    if basis in ("any", "identity"):
-        return np.multiply(x, factors, out=x if overwrite else None)
-    workers, last = fft_workers(x.size), x.ndim - 1
-    axes = [axis for axis in range(last) if factors.shape[axis] > 1]
-    if basis == "fft" and x.dtype.kind != "c":
-        spectrum = to_half_spectrum(x, [*axes, last])
-        spectrum *= factors
-        return from_half_spectrum(spectrum, [*axes, last], x.shape[last])
-    forward, inverse = (
-        (scipy.fft.fftn, scipy.fft.ifftn) if basis == "fft" else (scipy.fft.dctn, scipy.fft.idctn)
-    )
-    spectrum = forward(x, axes=[*axes, last], overwrite_x=overwrite, workers=workers)
-    spectrum *= factors
-    return inverse(spectrum, axes=[*axes, last], overwrite_x=True, workers=workers)
+
+    basis: str
+    eigenvalues: Any
+
+    def __post_init__(self) -> None:
+        one_of(self.basis, "basis", ("fft", "dct", "identity"))
+        values = own_array(self.eigenvalues, "eigenvalues")
+        if (
+            max(-values.real.min(), np.abs(values.imag).max())
+            > 100 * epsilon(values.dtype) * values.real.max()
+        ):
+            raise ValueError(
+                "the eigenvalues of AᴴA are real and non-negative; pass abs(symbol)**2 for a filter"
+            )
+        object.__setattr__(
+            self, "eigenvalues", own_array(np.maximum(values.real, 0, dtype=float), "eigenvalues")
+        )
+
+    def _on(self, shape: Shape) -> Gram:
+        values: Array = self.eigenvalues
+        if not broadcasts(values.shape, shape):
+            layout = "; lay them out as fftn does, not as rfftn" if self.basis == "fft" else ""
+            raise ValueError(
+                f"eigenvalues of shape {values.shape} do not fit arrays of shape {shape}{layout}"
+            )
+        if np.ptp(values) <= 8 * epsilon(values.dtype) * values.max():
+            return Gram.multiple(float(values.max()))
+        values, basis = values[(None,) * (len(shape) - values.ndim)], cast(Basis, self.basis)
+        return Gram(basis, lambda half: half_spectrum(values) if half and basis == "fft" else values)
+
+    def __repr__(self) -> str:
+        return f"Spectrum({self.basis!r}, {show(self.eigenvalues)})"

@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._algebra.calculus.terms import Term
-from ..._algebra.functions.quadratic import SquaredNorm
 from ..._algebra.operators.elementary import Diagonal, Identity
-from ..._algebra.operators.normal import DiagonalSystem, NormalSystem, normal_system
-from ..._fused.margin_fit import FramedFit
-from ..._model.model import Map, Model, Unsuitable, image_dtype, require_terms
+from ..._algebra.operators.normal import DiagonalSystem, NormalSystem, Solver, normal_system
+from ..._checks import positive, within
+from ..._model.model import Model, image_dtype
 from ..._model.pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
 from ..._numerics.anderson import Anderson
 from ..._vectors import Array, distance, flat, norm
 from ..common.backward import Backward, backward_of
-from .gauge import SplitGauge
-from .penalties import Balancer, natural_penalties, penalty_bias
-from .splits import Block, MaskedFit, Motion, block_of
+from ..common.base import Map, require_proxes, require_terms
+from ..common.monitor import quotient
+from .monitor import ADMMMonitor
+from .penalties import natural_penalties
+from .splits import SPECTRAL_SPLIT, SpectralSplit, Split, SplitNorms, split_of
 
-_MEMORY = 15
+# Anderson extrapolation keeps twice this many copies of the splits, so by default only small ones get it.
+# benchmarks/accuracy.py counts the steps that it saves.
+_MEMORY, _SMALL = 15, 1 << 15
 
 
 def _plain_cut(term: Term) -> Piece:
@@ -44,161 +48,218 @@ def admm_pieces(model: Model) -> tuple[list[Piece], list[Piece]]:
 
 
 def admm_system(model: Model, kept: list[Piece], splits: list[Piece]) -> NormalSystem:
-    curved = [piece for piece in kept if piece.terms[0].whole._isotropic_curvature()]
+    curved = [piece for piece in kept if piece.terms[0].whole._facts.curvature]
     return normal_system(
         [piece.operator or Identity(model.shape) for piece in (*curved, *splits)], model.dtype
     )
 
 
-class SplittingMap(Map):
-    """Σ gᵢ(Kᵢx) + a quadratic, with a split zᵢ = Kᵢx and a penalty ρᵢ for each gᵢ."""
+@dataclass(frozen=True)
+class Sweep:
+    """The outcome of one step of an `ADMMMap`.
+
+    Attributes
+    ----------
+    x : ndarray
+        The new iterate.
+    solution : ndarray
+        The z of a split of x itself, which meets that term's constraint exactly; or else x.
+    residual : float
+        A scale-free measure of how far the step is from a solution, for the state.
+    """
+
+    x: Array
+    solution: Array
+    residual: float
+    _norms: Sequence[SplitNorms]
+
+    @property
+    def primal_residuals(self) -> Array:
+        """‖Kᵢx − zᵢ‖ / ‖zᵢ‖ for each split. A larger penalty lowers it."""
+        return np.sqrt([quotient(norms.mismatch, norms.z) for norms in self._norms])
+
+    @property
+    def dual_residuals(self) -> Array:
+        """‖zᵢ − the previous zᵢ‖ / ‖uᵢ‖ for each split. A smaller penalty lowers it."""
+        return np.sqrt([quotient(norms.move, norms.u) for norms in self._norms])
+
+
+def _take_prox_for_x(model: Model, kept: list[Piece], pieces: list[Piece]) -> Backward | None:
+    """With no operator and no quadratic left, one function needs no split: x comes from its prox."""
+    if kept or len(pieces) < 2 or any(piece.operator is not None for piece in pieces):
+        return None
+    facts = [piece.terms[0].atom._facts for piece in pieces]
+    first = pieces.pop(min(range(len(pieces)), key=lambda k: (not facts[k].smooth, facts[k].indicator)))
+    return backward_of(first.terms, model.shape, model.dtype)
+
+
+def _linear_term(model: Model, kept: list[Piece]) -> Array | None:
+    """Minus the gradient of the quadratic pieces at zero, or None if there is none."""
+    total = None
+    for (term,), K, _ in kept:
+        if term.offset is not None or not term.atom._facts._squares:
+            origin = np.zeros(model.shape if K is None else K.out_shape, image_dtype(K, model.dtype))
+            descent = -term.whole._gradient(origin)
+            descent = descent if K is None else K._adjoint(descent)
+            total = descent if total is None else total + descent
+    return total
+
+
+class ADMMMap(Map):
+    """One step of ADMM on Σ gᵢ(Kᵢx) + a quadratic, with a split zᵢ = Kᵢx and a penalty ρᵢ for each gᵢ.
+
+    A `Method` gets it by setting ``map_type = ADMMMap``. The map keeps the zᵢ and the scaled dual
+    variables uᵢ, in whatever form its kernels need; the method chooses the penalties and the relaxation.
+
+    Examples
+    --------
+    >>> class Plain(ps.methods.Method):
+    ...     map_type = ps.methods.ADMMMap
+    ...     def _iterate(self, admm, x):
+    ...         penalties = admm.natural_penalties()
+    ...         while True:
+    ...             sweep = admm.step(x, penalties)
+    ...             x = sweep.x
+    ...             yield ps.methods.State(x, solution=sweep.solution, residual=sweep.residual)
+    >>> problem = ps.SquaredNorm().shift([0, 1, 4, 5]) + 2 * ps.L1Norm() @ ps.Gradient(4)
+    >>> ps.solve(problem, Plain()).x.round(4)
+    array([1.5, 1.5, 3.5, 3.5])
+    """
 
     _x_is_stationary = True
 
-    def __init__(self, model: Model, x0: Array, *, adaptive: bool, memory: int | None) -> None:
-        super().__init__(model, x0)
+    def __init__(self, model: Model, x0: Array, *, adaptive: bool = True, memory: int | None = 0) -> None:
         require_terms(model)
-        for term in model.terms:
-            if not term.atom._proxable:
-                raise Unsuitable(
-                    f"{term!r} has no prox; give it one, or use CondatVu, which takes its gradient"
-                )
-        self._kept, splits = admm_pieces(model)
-        self._first = self._prox_for_x(splits)
+        require_proxes(model.terms)
+        self._kept, pieces = admm_pieces(model)
+        self._first = _take_prox_for_x(model, self._kept, pieces)
         direct = [
             k
-            for k, piece in enumerate(splits)
-            if piece.operator is None and any(term.atom.lipschitz is None for term in piece.terms)
+            for k, p in enumerate(pieces)
+            if p.operator is None and any(t.atom.lipschitz is None for t in p.terms)
         ]
         self._answer = min(
-            direct, key=lambda k: not any(t.atom._is_indicator for t in splits[k].terms), default=None
+            direct, key=lambda k: not any(t.atom._facts.indicator for t in pieces[k].terms), default=None
         )
 
-        self._pieces = splits
-        self._scales: list[Array | None] = [None] * len(splits)
-        self._system = admm_system(model, self._kept, splits)
+        self._system, scaled = admm_system(model, self._kept, pieces), pieces
+        self._scales: list[Array | None] = [None] * len(pieces)
         if self._system.factors:
-            self._scales = row_scales([*splits, *self._kept], math.prod(model.shape))[: len(splits)]
-            splits = [
+            self._scales = row_scales([*pieces, *self._kept], math.prod(model.shape))[: len(pieces)]
+            scaled = [
                 p if e is None else _rescaled(p, e, model.shape)
-                for p, e in zip(splits, self._scales, strict=True)
+                for p, e in zip(pieces, self._scales, strict=True)
             ]
-            self._system = admm_system(model, self._kept, splits)
-        self._blocks: list[Block] = [block_of(piece, model.shape, model.dtype) for piece in splits]
+            self._system = admm_system(model, self._kept, scaled)
         self._system.expects_changes = adaptive
-        # By default, extrapolate where the copies that it keeps are not worth worrying about.
-        small = sum(math.prod(p.operator.out_shape if p.operator else model.shape) for p in splits) < 1 << 15
-        self.memory = _MEMORY * small if memory is None else memory
-        self._framed: FramedFit | None = None
-        for k, block in enumerate(self._blocks):
-            if isinstance(block, MaskedFit) and not (self.memory or self._framed):
-                self._framed = FramedFit.of(block, self._system)
-                self._blocks[k] = self._framed or block
-        self._kernels = [f"x: {self._first or self._system.description}"]
-        self._kernels += [f"split {k}: {block.description}" for k, block in enumerate(self._blocks, 1)]
-        self._gauge, self.count = SplitGauge(x0, splits), len(splits)
+        small = sum(math.prod(p.operator.out_shape if p.operator else model.shape) for p in pieces) < _SMALL
+        self._memory = _MEMORY * small if memory is None else memory
 
-    def _prox_for_x(self, splits: list[Piece]) -> Backward | None:
-        """With no operator and no quadratic left, one function needs no split: x comes from its prox."""
-        if self._kept or len(splits) < 2 or any(piece.operator is not None for piece in splits):
-            return None
-        first = min(
-            splits, key=lambda piece: (not piece.terms[0].atom._is_smooth, piece.terms[0].atom._is_indicator)
-        )
-        splits[:] = [piece for piece in splits if piece is not first]
-        return backward_of(first.terms, self._model.shape, self._model.dtype)
+        self._spectral: SpectralSplit | None = None
+        self._splits: list[Split] = []
+        for piece in scaled:
+            if not (self._memory or self._spectral) and isinstance(self._system, DiagonalSystem):
+                self._spectral = SPECTRAL_SPLIT.build(piece, self._system)
+            inside = self._spectral and self._spectral.piece is piece and self._spectral
+            self._splits.append(inside or split_of(piece, model.shape, model.dtype))
+        kernels = [f"split {k}: {split.description}" for k, split in enumerate(self._splits, 1)]
+        super().__init__(model, [f"x: {self._first or self._system.description}", *kernels], pieces)
+
+        self._monitor = ADMMMonitor(x0, scaled)
+        self._curvatures = [c for piece in self._kept if (c := piece.terms[0].whole._facts.curvature)]
+        # The first step sets these, so that `explain` allocates nothing.
+        self._penalties: list[float] = []
+        self._linear: Array | None = None
+        self._solve: Solver | None = None
+        self._totals: list[
+            Array
+        ] = []  # the right-hand side, in a list so that the solve can be its last holder
 
     def natural_penalties(self) -> list[float]:
-        """Penalties to begin with, from the scales of the problem."""
-        return natural_penalties(self._model, self._kept, [block.piece for block in self._blocks])
+        """A penalty for each split to begin with, from the scales of the problem."""
+        return natural_penalties(self._model, self._kept, [split.piece for split in self._splits])
 
-    def balancer(self, penalties: Sequence[float]) -> Balancer:
-        """What adapts these first penalties."""
-        return Balancer(penalties, self._model.dtype, penalty_bias(self._kept))
+    def step(self, x: Array, penalties: Sequence[float], *, relaxation: float = 1.0) -> Sweep:
+        """Minimise over x, and then update every z and u.
 
-    def start(self, x: Array, penalties: Sequence[float]) -> None:
-        """Put each z at the prox of its K x."""
-        self._constant: Array | None = None
-        self._curvatures: list[float] = []
-        for (term,), K, _ in self._kept:
-            self._curvatures += filter(None, [term.whole._isotropic_curvature()])
-            if term.offset is not None or type(term.atom) is not SquaredNorm:
-                origin = np.zeros(self._model.shape if K is None else K.out_shape, image_dtype(K, x.dtype))
-                pull = -term.whole._gradient(origin)
-                pull = pull if K is None else K._adjoint(pull)
-                self._constant = pull if self._constant is None else self._constant + pull
-        if self._constant is not None:
-            self._gauge.pull, self._gauge.solves = norm(self._constant), True
-        self._prepare_solve(penalties)  # first, while its work space adds to nothing
-        for block, penalty in zip(self._blocks, penalties, strict=True):
-            block.penalty = penalty
-            block.start(x)
-        self.update(x, 0.0, penalties)
-
-    def _prepare_solve(self, penalties: Sequence[float]) -> None:
-        self._penalties = list(penalties)
-        if self._framed is not None and isinstance(self._system, DiagonalSystem):
-            self._inverse = self._system.inverse([*self._curvatures, *penalties])
-        elif self._first is None:
-            self._solve = lambda r, guess: r  # the old factors go before the new ones come
-            self._solve = self._system.solver([*self._curvatures, *penalties])
-
-    def minimize(self, guess: Array, relaxation: float) -> Array:
-        """The x that minimises the quadratic plus Σ ρᵢ/2 ‖Kᵢx − zᵢ + uᵢ‖².
-
-        A split that lives inside the solve needs the relaxation of the update to come.
+        Parameters
+        ----------
+        x : ndarray
+            The last iterate. The first step puts each zᵢ at the prox of Kᵢx.
+        penalties : sequence of float
+            One for each split. A change may cost a new factorisation.
+        relaxation : float
+            In (0, 2).
         """
+        if not 0 < relaxation < 2:
+            within(relaxation, "relaxation", 0, 2)
+        if self._penalties != list(penalties):
+            self._change_to(np.asarray(x, self._model.dtype, order="C"), penalties)
+        x = self._minimize(x, relaxation)
+        norms = self._update(x, relaxation)
+        misfits = list(map(self._misfit, range(len(norms))))
+        return Sweep(x, self._solution(x), self._monitor(x, np.array(self._penalties), norms, misfits), norms)
+
+    def _change_to(self, x: Array, penalties: Sequence[float]) -> None:
+        if len(penalties) != len(self._splits):
+            raise ValueError(f"there are {len(self._splits)} splits, but {len(penalties)} penalties")
+        starting, self._penalties = not self._penalties, [positive(rho, "penalty") for rho in penalties]
+        if starting and (linear := _linear_term(self._model, self._kept)) is not None:
+            self._linear, self._monitor.slope, self._monitor.solves = linear, norm(linear), True
+        self._solve, self._totals = None, []  # the old arrays go before the new ones come
+        weights = [*self._curvatures, *self._penalties]
+        if self._spectral is not None and isinstance(self._system, DiagonalSystem):
+            self._spectral.inverse = self._system.inverse(weights)
+        elif self._first is None:
+            self._solve = self._system.solver(weights)
+        for split, penalty in zip(self._splits, self._penalties, strict=True) if starting else ():
+            split.penalty = penalty
+            split.start(x)
+        self._update(x, 0.0)
+
+    def _minimize(self, guess: Array, relaxation: float) -> Array:
+        """The x that minimises the quadratic plus Σ ρᵢ/2 ‖Kᵢx − zᵢ + uᵢ‖²."""
         if self._first is not None:
             weight = sum(self._penalties)
             x = self._first.resolve(centre := self._totals.pop() / weight, 1 / weight)
-            if not self._first.function._is_indicator:
-                self._gauge.pull = max(self._gauge.pull, weight * distance(centre, x))
+            if not self._first.function._facts.indicator:
+                self._monitor.slope = max(self._monitor.slope, weight * distance(centre, x))
             return x
-        if self._framed is not None:
-            return self._framed.minimize(self._totals, self._inverse, relaxation)
+        if self._spectral is not None:
+            return self._spectral.minimize(self._totals, relaxation)
+        assert self._solve is not None
         return self._solve(self._totals.pop(), guess)
 
-    def update(self, x: Array, relaxation: float, penalties: Sequence[float]) -> list[Motion]:
-        """Update every z and u, and then change to these penalties."""
-        total = self._zeros() if self._constant is None else self._constant.copy()
-        self._totals = [total]  # in a list, so that the solve can be its last holder
-        pairs = zip(self._blocks, penalties, strict=True)
-        self._used = [block.penalty for block in self._blocks]
-        motions = [block.update(x, relaxation, penalty, total) for block, penalty in pairs]
-        if self._penalties != list(penalties):
-            self._prepare_solve(penalties)
-        return motions
+    def _update(self, x: Array, relaxation: float) -> list[SplitNorms]:
+        """With no relaxation the splits only adopt the current penalties."""
+        self._totals = [total := self._zeros() if self._linear is None else self._linear.copy()]
+        pairs = zip(self._splits, self._penalties, strict=True)
+        return [split.update(x, relaxation, penalty, total) for split, penalty in pairs]
 
-    def accelerate(self, x: Array, anderson: Anderson) -> None:
+    def _accelerate(self, x: Array, anderson: Anderson) -> None:
         """Extrapolate the splits' variables, all together and in the metric that the penalties give."""
-        states = [(flat(block._s), math.sqrt(block.penalty / max(self._penalties))) for block in self._blocks]
+        states = [(flat(split._s), math.sqrt(split.penalty / max(self._penalties))) for split in self._splits]
         image = np.concatenate([scale * s for s, scale in states])
         if (better := anderson(image)) is not image:
-            for (s, scale), part in zip(
-                states, np.split(better, np.cumsum([len(s) for s, _ in states])), strict=False
-            ):
+            parts = np.split(better, np.cumsum([len(s) for s, _ in states]))
+            for (s, scale), part in zip(states, parts, strict=False):
                 np.divide(part, scale, out=s)
-            self.update(x, 0.0, self._penalties)
-
-    def measure(self, x: Array, motions: Sequence[Motion]) -> float:
-        """The worst of the splits' relative primal residuals and their joint dual one."""
-        return self._gauge(x, np.array(self._used), motions, list(map(self._misfit, range(self.count))))
+            self._update(x, 0.0)
 
     def _misfit(self, index: int) -> float:
         """How far a loss's z is from its data."""
-        z, (term, *others), scales = self._blocks[index].point, self._pieces[index].terms, self._scales[index]
-        if z is None or others or term.offset is None or term.operator or term.atom._is_indicator:
+        z, (term, *others), scales = self._splits[index].point, self._pieces[index].terms, self._scales[index]
+        if z is None or others or term.offset is None or term.operator or term.atom._facts.indicator:
             return math.inf
         return norm(z - (term.offset if scales is None else term.offset * scales.reshape(z.shape)))
 
-    def solution(self, x: Array) -> Array:
-        """The z of a split of x itself, which meets that term's constraint exactly; else x."""
-        z = None if self._answer is None else self._blocks[self._answer].point
+    def _solution(self, x: Array) -> Array:
+        z = None if self._answer is None else self._splits[self._answer].point
         if z is None or self._answer is None:
             return x
         scales = self._scales[self._answer]
         return z if scales is None else z / scales.reshape(z.shape).astype(z.real.dtype)
 
     def _dual(self, index: int) -> Array:
-        y, scales = self._blocks[index].dual(), self._scales[index]
+        y, scales = self._splits[index].dual(), self._scales[index]
         return y if scales is None else y * scales.reshape(y.shape).astype(y.real.dtype)

@@ -1,36 +1,35 @@
 """The splits z = K x of ADMM. Each keeps s = z + u, where u is its dual variable over its penalty."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _kernels
-from ..._algebra.functions.norms import L21Norm
-from ..._algebra.functions.quadratic import SquaredNorm
-from ..._algebra.operators.differences import Differences
-from ..._algebra.operators.elementary import Mask
+from ..._algebra.operators.normal import DiagonalSystem
 from ..._model.model import image_dtype
 from ..._model.pieces import Piece
 from ..._vectors import Array, DType, Shape, combine, flat
 from ..common.backward import Backward, backward_of
+from ..common.fusion import Slot
 
 
-class Motion(NamedTuple):
+class SplitNorms(NamedTuple):
     """The squared norms that an update of a split reports."""
 
-    gap: float  # K x − z
+    mismatch: float  # K x − z
     move: float  # z − the previous z
-    primal: float  # z
-    dual: float  # u
+    z: float
+    u: float
 
 
-class Block(ABC):
+class Split(ABC):
     description: str
-    point: Array | None = None  # z, if it is stored
 
     def __init__(self, piece: Piece) -> None:
         self.piece, self.operator, self.penalty = piece, piece.operator, 1.0
+        self.point: Array | None = None  # z, if it is stored
+        self._s: Array = np.empty(0)  # until `start`
 
     def _image(self, x: Array) -> Array:
         """K x in an array that may be overwritten."""
@@ -44,7 +43,7 @@ class Block(ABC):
         self._s = self._image(x)
 
     @abstractmethod
-    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> Motion:
+    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> SplitNorms:
         """Update z and u, change to a new penalty, and add penalty Kᴴ(z − u) to `total`."""
 
     @abstractmethod
@@ -52,11 +51,11 @@ class Block(ABC):
         """The dual variable, which is a subgradient at z."""
 
 
-class _Generic(Block):
+class _Generic(Split):
     def __init__(self, piece: Piece, shape: Shape, dtype: DType) -> None:
         super().__init__(piece)
         self.backward: Backward = backward_of(piece.terms, shape, dtype)
-        self.description = str(self.backward)
+        self.description, self._z = str(self.backward), self._s
 
     def _resolve(self) -> Array:
         z = self.backward.resolve(self._s, 1 / self.penalty)
@@ -66,7 +65,7 @@ class _Generic(Block):
         super().start(x)
         self._z = self._s.copy()
 
-    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> Motion:
+    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> SplitNorms:
         y, previous = self._image(x), self._z
         combine(1, self._s, relaxation, y, -relaxation, previous, out=self._s)
         self.point = self._z = self._resolve()
@@ -74,13 +73,13 @@ class _Generic(Block):
         sums = _kernels.split_settle(flat(y), flat(self._s), flat(self._z), flat(previous), update)
         self.penalty = penalty
         self._send(y, total)
-        return Motion(*sums)
+        return SplitNorms(*sums)
 
     def dual(self) -> Array:
         return combine(self.penalty, self._s, -self.penalty, self._z)
 
 
-class _Fused(Block):
+class ImplicitSplit(Split):
     """z follows from s, and is not stored."""
 
     def __init__(self, piece: Piece) -> None:
@@ -95,43 +94,25 @@ class _Fused(Block):
         return self.penalty * (self._s - self._term.whole._prox(self._s, 1 / self.penalty))
 
 
-class _Smoothness(_Fused):
-    description = "fused differences, shrinkage and adjoint"
+class SpectralSplit(ImplicitSplit):
+    """A split that lives between the two transforms of the linear solve, and so carries that out."""
 
-    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> Motion:
-        stencils = self.operator._stencils()  # type: ignore[union-attr]
-        update = self._parameters(relaxation, penalty)
-        return Motion(*_kernels.split_differences(stencils, flat(total), flat(self._s), flat(x), update))
+    def __init__(self, piece: Piece) -> None:
+        super().__init__(piece)
+        self.inverse = self._s  # the symbol of the solve, which the map sets
 
-
-class MaskedFit(_Fused):
-    description = "fused update of the masked fit"
-
-    def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> Motion:
-        y, term = self._image(x), self._term
-        assert isinstance(term.operator, Mask) and term.offset is not None
-        keep, update = term.operator._entries.ravel().view(np.uint8), self._parameters(relaxation, penalty)
-        sums = _kernels.split_fit(flat(y), flat(self._s), flat(term.offset), keep, update)
-        self._send(y, total)
-        return Motion(*sums)
+    @abstractmethod
+    def minimize(self, totals: list[Array], relaxation: float) -> Array:
+        """The solve, with this split's share of the right-hand side added."""
 
 
-def shrinks_all_components(f: Any, K: Any) -> bool:
-    """Whether f groups the components of K, and its channels, at each point."""
-    if type(f) is not L21Norm or not isinstance(K, Differences) or K._stencils() is None:
-        return False
-    varying = {axis for axis in f._group_axes(len(K.out_shape)) if K.out_shape[axis] > 1}
-    return varying == {axis for axis in range(K._axes[0] + 1) if K.out_shape[axis] > 1}
+# The shape and the dtype are those of K x.
+SPLIT: Slot[[Piece, Shape, DType], Split] = Slot()
+SPECTRAL_SPLIT: Slot[[Piece, DiagonalSystem], SpectralSplit] = Slot()
 
 
-def block_of(piece: Piece, shape: Shape, dtype: DType) -> Block:
+def split_of(piece: Piece, shape: Shape, dtype: DType) -> Split:
     """The best update for a piece, whose operator acts on arrays of `shape`."""
-    term, K = piece.terms[0], piece.operator
+    K = piece.operator
     shape, dtype = shape if K is None else K.out_shape, image_dtype(K, dtype)
-    if len(piece.terms) == 1 and dtype.kind == "f":
-        if term.operator is None and term.offset is None and shrinks_all_components(term.atom, K):
-            return _Smoothness(piece)
-        full = term.offset is not None and term.offset.shape == shape
-        if full and type(term.atom) is SquaredNorm and type(term.operator) is Mask:
-            return MaskedFit(piece)
-    return _Generic(piece, shape, dtype)
+    return SPLIT.build(piece, shape, dtype) or _Generic(piece, shape, dtype)

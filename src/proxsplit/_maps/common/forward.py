@@ -10,22 +10,26 @@ import numpy as np
 from ..._algebra.calculus.monotone import MonotoneOperator
 from ..._algebra.calculus.sums import total
 from ..._algebra.calculus.terms import Term
-from ..._model.model import Unsuitable
-from ..._vectors import Array, all_finite, combine, distance, epsilon, norm, ratio
+from ..._vectors import Array, DType, all_finite, combine, distance, epsilon, norm, ratio
+from .backward import Backward
+from .base import Unsuitable
+from .criteria import Criterion, Found
+from .fusion import Slot
 
 
 class Forward:
     """The sum of some smooth terms' gradients and a field, either of which may be absent."""
+
+    slope_at_zero: float | None = None  # ‖∇f(0)‖, where a kernel has it at hand; L is then sharp too
 
     def __init__(self, terms: Sequence[Term], field: MonotoneOperator | None = None) -> None:
         self.terms, self.field = terms, field
         self._function = total([term.whole for term in terms])
         self._parts = [part for part in (self._function, field) if part is not None]
         self.absent, self.valued = not self._parts, field is None
-        self.quadratic = self.valued and all(term.atom._is_quadratic for term in terms)
-        # Whether it is known to be defined, and Lipschitz, everywhere.
+        self.quadratic = self.valued and all(term.atom._facts.quadratic for term in terms)
         bounds = [term.atom.lipschitz for term in terms] + ([] if field is None else [field.lipschitz])
-        self.tame = None not in bounds
+        self.globally_lipschitz = None not in bounds
         self._known: list[tuple[Array, Array]] = []
 
     def __str__(self) -> str:
@@ -39,7 +43,7 @@ class Forward:
 
     @cached_property
     def lipschitz(self) -> float | None:
-        return sum(part.lipschitz or 0.0 for part in self._parts) if self.tame else None
+        return sum(part.lipschitz or 0.0 for part in self._parts) if self.globally_lipschitz else None
 
     @cached_property
     def least_lipschitz(self) -> float:
@@ -61,9 +65,9 @@ class Forward:
         for point, gradient in self._known:
             if point is x:
                 return gradient
-        return self.remind(x, self._evaluate(x))
+        return self.remember(x, self._evaluate(x))
 
-    def remind(self, x: Array, gradient: Array) -> Array:
+    def remember(self, x: Array, gradient: Array) -> Array:
         x.setflags(write=False)
         self._known = [(x, gradient), *(known for known in self._known if known[0] is not x)][:2]
         return gradient
@@ -75,6 +79,10 @@ class Forward:
         """gradient(z) − gradient(x)."""
         return combine(-1, self.gradient(x), 1, self.gradient(z))
 
+    def search(self, x: Array, backward: Backward, first: float, rule: Criterion) -> Found | None:
+        """A whole line search in compiled code, if there is one."""
+        return None
+
     def value(self, x: Array) -> float:
         if not self.valued:
             raise Unsuitable(
@@ -83,7 +91,7 @@ class Forward:
         return 0.0 if self._function is None else self._function._value(x)
 
     def is_defined_at(self, x: Array) -> bool:
-        return self.tame or not self.valued or math.isfinite(self.value(x))
+        return self.globally_lipschitz or not self.valued or math.isfinite(self.value(x))
 
     def check_finite(self, x: Array, where: str) -> None:
         with np.errstate(all="ignore"):
@@ -102,15 +110,23 @@ class Forward:
         with np.errstate(all="ignore"):
             for _ in range(12):
                 near = combine(1, x, length / norm(direction), direction)
-                near = near if self.tame else project(near)
+                near = near if self.globally_lipschitz else project(near)
                 change = combine(1, self.gradient(near), -1, gradient)
                 size = norm(change)
                 if not math.isfinite(size):
                     length /= 10
                 elif size <= 200 * epsilon(x.dtype) * norm(gradient):  # lost in rounding
-                    length *= 1e3 if self.tame else 10
+                    length *= 1e3 if self.globally_lipschitz else 10
                 elif estimate:
                     return max(estimate, ratio(size, distance(near, x)))
                 else:
                     estimate, direction = ratio(size, distance(near, x)), change
         return estimate
+
+
+GRADIENT: Slot[[Term, DType], Forward] = Slot()
+
+
+def forward_of(terms: Sequence[Term], dtype: DType, field: MonotoneOperator | None = None) -> Forward:
+    """The best gradient of a sum of smooth terms."""
+    return (len(terms) == 1 and field is None and GRADIENT.build(terms[0], dtype)) or Forward(terms, field)

@@ -3,21 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._algebra.problems import FixedPoint
 from ..._checks import positive
-from ..._fused.blur import Blur, SeparableBlur
-from ..._fused.matrix_misfit import MatrixPenalty
-from ..._model.model import Map, Model, Unsuitable
+from ..._model.model import Model
 from ..._vectors import Array, combine, distance, norm, ratio
-from ..common.backward import Backward, HaarShrink, backward_of
-from ..common.forward import Forward
-from ..common.gauge import Gauge
-from .criteria import Criterion
+from ..common.backward import Backward, backward_of
+from ..common.base import Map, Unsuitable
+from ..common.criteria import Criterion
+from ..common.forward import Forward, forward_of
+from ..common.fusion import Slot
+from ..common.monitor import Monitor
 from .search import endless, search
 from .trial import Trial
 
@@ -30,22 +29,20 @@ class StepRule(ABC):
 
 
 Step: TypeAlias = float | Callable[[int], float] | StepRule
-# From x, the point before, the inertia and the step: the new point z, and ‖y − z‖², ‖∇f(y)‖², ‖z‖² and
-# ⟨y − z, z − x⟩ for the extrapolated point y.
-FusedStep: TypeAlias = Callable[[Array, Array, float, float], tuple[Array, tuple[float, float, float, float]]]
+# For the extrapolated point y and the new point z: ‖y − z‖², ‖∇f(y)‖², ‖z‖² and ⟨y − z, z − x⟩.
+StepSums: TypeAlias = tuple[float, float, float, float]
 
 
-def forward_of(model: Model) -> Forward:
-    """The best gradient of the smooth terms."""
-    if len(model.smooth) == 1 and model.field is None:
-        term = model.smooth[0]
-        if (matrices := SeparableBlur.matrices(term, model.dtype)) is not None:
-            return SeparableBlur(term, matrices, model.dtype)
-        if Blur.takes(term, model.dtype):
-            return Blur(term, model.dtype)
-        if (fused := MatrixPenalty.recognise(term, model.dtype)) is not None:
-            return fused
-    return Forward(model.smooth, model.field)
+class FusedStep(NamedTuple):
+    """Both halves of the map, and ``take(x, previous, inertia, step)``, which gives z in one pass."""
+
+    forward: Forward
+    backward: Backward
+    take: Callable[[Array, Array, float, float], tuple[Array, StepSums]]
+    description: str
+
+
+STEP: Slot[[Model], FusedStep] = Slot()
 
 
 class ForwardBackwardMap(Map):
@@ -56,25 +53,24 @@ class ForwardBackwardMap(Map):
     leave the arrays that pass through it unchanged, writing ``x = x + d`` and not ``x += d``.
     """
 
-    def __init__(self, model: Model, x0: Array) -> None:
-        super().__init__(model, x0)
-        self._forward, self._backward = self._halves(model)
-        self._gauge, self._x0 = Gauge(x0), x0
-        self._kernels = [str(self._forward), str(self._backward)]
-        self._fused: FusedStep | None = None
-        if isinstance(self._forward, SeparableBlur) and isinstance(self._backward, HaarShrink):
-            self._fused = partial(self._forward.fused_step, prior=self._backward)
-            self._kernels = [
-                "fused deblurring: extrapolation, blur, Haar, threshold and inverse Haar in one pass"
-            ]
+    def __init__(self, model: Model, x0: Array, halves: tuple[Forward, Backward] | None = None) -> None:
+        if isinstance(model.problem, FixedPoint):
+            raise Unsuitable("a FixedPoint problem takes Mann, Halpern or SakuraiIiduka")
+        fused = None if halves else STEP.build(model)
+        self._forward, self._backward = (
+            halves
+            or (fused and fused[:2])
+            or (
+                forward_of(model.smooth, model.dtype, model.field),
+                backward_of(model.nonsmooth, model.shape, model.dtype),
+            )
+        )
+        super().__init__(model, [fused.description] if fused else [str(self._forward), str(self._backward)])
+        self._fused = fused and fused.take
+        self._monitor, self._start = Monitor(x0), [x0]
         self._count = 0  # of steps taken
         self._memory: float | None = None
         self._curvature = math.nan
-
-    def _halves(self, model: Model) -> tuple[Forward, Backward]:
-        if isinstance(model.problem, FixedPoint):
-            raise Unsuitable("a FixedPoint problem takes Mann, Halpern or SakuraiIiduka")
-        return forward_of(model), backward_of(model.rough, model.shape, model.dtype)
 
     @property
     def lipschitz(self) -> float | None:
@@ -110,7 +106,7 @@ class ForwardBackwardMap(Map):
         if S is None:
             return x, 0.0
         image = S(x)
-        return image, self._gauge.relative(distance(x, image), norm(x))
+        return image, self._monitor.relative(distance(x, image), norm(x))
 
     def residual(self, x: Array) -> float:
         """How far `x` is from solving the problem, as a scale-free number."""
@@ -145,10 +141,10 @@ class ForwardBackwardMap(Map):
         self._prepare()
         self._count += 1
         if self._count > 1 and self._count.bit_count() == 1:
-            if not self._forward.tame:
+            if not self._forward.globally_lipschitz:
                 self._curvature = self._forward.curvature(x, self._backward.project) or self._curvature
             elif not all(
-                term.atom._is_quadratic for term in self._forward.terms
+                term.atom._facts.quadratic for term in self._forward.terms
             ):  # x0 may lie where f is flat
                 self._curvature = max(self._forward.curvature(x, self._backward.project), self._curvature)
         if isinstance(rule, StepRule):
@@ -186,7 +182,7 @@ class ForwardBackwardMap(Map):
 
     def _inside(self, x: Array, otherwise: Array) -> Array:
         """`x`, unless f is not finite there."""
-        if self._forward.tame:
+        if self._forward.globally_lipschitz:
             return x
         with np.errstate(all="ignore"):
             return x if self._forward.is_defined_at(x) else otherwise
@@ -212,21 +208,20 @@ class ForwardBackwardMap(Map):
         return trial
 
     def _search(self, x: Array, first: float, rule: Criterion) -> Trial:
-        if not self._forward.tame:
+        if not self._forward.globally_lipschitz:
             self._forward.check_finite(x, f"at step {self._count}")
-        if not isinstance(self._forward, MatrixPenalty):
+        if (found := self._forward.search(x, self._backward, first, rule)) is None:
             return search(self, x, first, rule)
-        gradient = self._forward.gradient(x)
-        found = self._forward.search(x, gradient, self._backward.kernel, first, rule)
         if not found.step:
             raise endless(self, first)
+        gradient = self._forward.gradient(x)
         trial = Trial(self, x, found.point, found.step, found.distance, norm(gradient), norm(found.point))
         trial._gradient, trial._change, trial._second = gradient, found.change, found.second
         return trial
 
     def _measured(self, trial: Trial, correction: Array | None = None) -> Trial:
         move = trial.distance if correction is None else trial.distance + norm(correction)
-        residual = self._gauge.stationarity(
+        residual = self._monitor.stationarity(
             move, trial.step, trial._gradient_norm, trial._size, self._curvature
         )
         trial.residual = max(residual, self._backward.error)
@@ -236,19 +231,18 @@ class ForwardBackwardMap(Map):
         """Learn the scales of the problem, once."""
         if not math.isnan(self._curvature):
             return
-        forward, x0 = self._forward, self._x0
-        if isinstance(forward, Blur):
-            self._gauge.reference, self._curvature = norm(forward.target), forward.lipschitz or 0.0
+        forward, x0 = self._forward, self._start.pop()
+        if forward.slope_at_zero is not None:
+            self._monitor.reference, self._curvature = forward.slope_at_zero, forward.lipschitz or 0.0
         else:
-            if forward.tame and x0.any():
-                self._gauge.reference = norm(forward.gradient(self._zeros()))
+            if forward.globally_lipschitz and x0.any():
+                self._monitor.reference = norm(forward.gradient(self._zeros()))
             forward.check_finite(x0, "at the starting point")
             self._curvature = forward.curvature(x0, self._backward.project)
-        del self._x0
 
     def _natural_step(self) -> float:
         """1 / L for the local L; for a flat f, the step that moves a point by about its own size."""
         if self._curvature:
             return 1 / self._curvature
-        slope = norm(self._forward.gradient(self._zeros())) if self._forward.tame else 0.0
-        return ratio(self._gauge.least_size / self._gauge.share or 1.0, slope) or 1.0
+        slope = norm(self._forward.gradient(self._zeros())) if self._forward.globally_lipschitz else 0.0
+        return ratio(self._monitor.least_size / self._monitor.share or 1.0, slope) or 1.0

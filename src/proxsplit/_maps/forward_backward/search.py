@@ -1,4 +1,4 @@
-"""Line searches on any forward-backward map. `MatrixPenalty.search` is their compiled twin."""
+"""Line searches on any forward-backward map. `Forward.search` may be their compiled twin."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._vectors import Array, dot, norm
-from .criteria import SMALLEST_SHARE, Criterion, Test
+from ..common.criteria import SMALLEST_SHARE, Criterion, Test
 from .trial import Trial
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def _descends(fb: "ForwardBackwardMap", trial: Trial, level: float) -> bool:
         value = fb._forward.value(trial.point)
         if not math.isfinite(value):
             return False
-        if allowance > 500 * fb._gauge.rounding * abs(level):
+        if allowance > 500 * fb._monitor.rounding * abs(level):
             # By convexity the second test implies the first, which rounding in f may have spoilt.
             excess = value - level + dot(move, trial.gradient)
             return excess <= allowance or -dot(move, trial._rise()) <= allowance
@@ -56,11 +56,11 @@ def search(fb: "ForwardBackwardMap", x: Array, first: float, rule: Criterion) ->
         while step >= first * SMALLEST_SHARE:
             trial = fb._attempt(x, step, gradient)
             if gradient is not None:
-                forward.remind(x, gradient)
+                forward.remember(x, gradient)
             if trial._negligible and math.isfinite(trial.distance) and fb._forward.is_defined_at(trial.point):
                 # Rounding ends every search; but if a real move has shrunk to this, far below the step
                 # that the curvature allows, then f is at fault.
-                if longest * fb._gauge.rounding**0.5 > trial.distance and step * fb._curvature < 1e-6:
+                if longest * fb._monitor.rounding**0.5 > trial.distance and step * fb._curvature < 1e-6:
                     break
                 return trial
             if math.isfinite(trial.distance):

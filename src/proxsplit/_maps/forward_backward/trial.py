@@ -44,7 +44,7 @@ class Trial:
         self._fb, self._start, self._gradient_norm, self._size = fb, start, gradient_norm, size
         self.point, self.step, self.distance = point, step, distance
         # A move within rounding says nothing about the gradient's change, or about the step.
-        self._negligible = distance <= 8 * fb._gauge.rounding * size
+        self._negligible = distance <= 8 * fb._monitor.rounding * size
         self._gradient: Array | None = None
         self._change: Array | None = None
         self._second: Array | None = None

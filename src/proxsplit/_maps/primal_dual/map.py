@@ -10,46 +10,58 @@ import numpy as np
 
 from ..._algebra.calculus.sums import total
 from ..._algebra.operators.elementary import Identity
-from ..._model.model import Map, Model, Unsuitable, image_dtype, require_terms
+from ..._checks import positive
+from ..._model.model import Model, image_dtype
 from ..._model.pieces import absorbed, merged
-from ..._vectors import Array, flat, norm, ratio, real_dtype
+from ..._vectors import Array, combine, flat, norm, ratio, real_dtype
 from ..common.backward import backward_of
+from ..common.base import Map, require_proxes, require_terms
 from ..common.forward import Forward
-from ..common.gauge import Gauge, quotient
+from ..common.monitor import Monitor, quotient
 
 
 class Iterate(NamedTuple):
     x: Array
     y: Array
     image: Array  # K x
-    pull: Array  # Kᴴ y
+    adjoint: Array  # Kᴴ y
     gradient: Array  # ∇f(x)
 
 
-class SaddleMap(Map):
-    """f(x) + g(x) + h(Kx): the gradient of f, the prox of g, and the prox of h's conjugate.
+class PrimalDualMap(Map):
+    """The primal-dual step for f(x) + g(x) + h(Kx): a gradient of f, a prox of g, and a prox of h*.
 
-    K stacks the operators of all other terms, each scaled to the norm of the first, and dual
-    variables are flat real vectors. Without `gradients`, f is empty.
+    A `Method` gets it by setting ``map_type = PrimalDualMap``. K stacks the operators of all other terms,
+    each scaled to the norm of the first, and a dual variable is a flat real vector, like ``apply(x)``.
+
+    Examples
+    --------
+    >>> class Relaxed(ps.methods.Method):
+    ...     map_type = ps.methods.PrimalDualMap
+    ...     def _iterate(self, pd, x):
+    ...         y, tau, sigma = 0 * pd.apply(x), 1 / (pd.lipschitz + pd.norm), 1 / pd.norm
+    ...         while True:
+    ...             u, v, residual = pd.step(x, y, tau, sigma)
+    ...             x, y = x + 1.4 * (u - x), y + 1.4 * (v - y)
+    ...             yield ps.methods.State(x, solution=u, residual=residual)
+    >>> problem = ps.SquaredNorm().shift([0, 1, 4, 5]) + 2 * ps.L1Norm() @ ps.Gradient(4)
+    >>> ps.solve(problem, Relaxed()).x.round(4)
+    array([1.5, 1.5, 3.5, 3.5])
     """
 
-    def __init__(self, model: Model, x0: Array, gradients: bool) -> None:
-        super().__init__(model, x0)
+    def __init__(self, model: Model, x0: Array, gradients: bool = True) -> None:
+        """Without `gradients`, f is empty and every term is taken by its prox."""
         require_terms(model)
         self._forward = Forward(model.smooth if gradients else [])
-        terms = model.rough if gradients else model.terms
-        for term in terms:
-            if not term.atom._proxable:
-                raise Unsuitable(
-                    f"{term!r} has no prox; give it one, or use CondatVu, which takes its gradient"
-                )
+        terms = model.nonsmooth if gradients else model.terms
+        require_proxes(terms)
         pieces = merged(list(map(absorbed, terms)))
         direct = [piece for piece in pieces if piece.operator is None]
         first = min(
-            direct, key=lambda piece: not any(t.atom._is_indicator for t in piece.terms), default=None
+            direct, key=lambda piece: not any(t.atom._facts.indicator for t in piece.terms), default=None
         )
         self._backward = backward_of(first.terms if first else [], model.shape, model.dtype)
-        self._pieces = [piece for piece in pieces if piece is not first]
+        super().__init__(model, (), [piece for piece in pieces if piece is not first])
         self._functions = [total([term.whole for term in piece.terms]) for piece in self._pieces]
         self._operators = [piece.operator or Identity(model.shape) for piece in self._pieces]
         self._dtypes = [image_dtype(K, model.dtype) for K in self._operators]
@@ -63,7 +75,8 @@ class SaddleMap(Map):
             str(self._backward),
             *(f"dual prox of {h!r}" for h in self._functions),
         ]
-        self._gauge, self._peak_pull, self._peak_sizes = Gauge(x0), 0.0, [0.0] * len(self._pieces)
+        self._monitor, self._peak_slope, self._peak_sizes = Monitor(x0), 0.0, [0.0] * len(self._pieces)
+        self._last: Iterate | None = None
 
     @cached_property
     def _scales(self) -> list[float]:
@@ -83,17 +96,17 @@ class SaddleMap(Map):
         return self._forward.lipschitz
 
     @property
-    def least_lipschitz(self) -> float:
+    def _least_lipschitz(self) -> float:
         """A number that L is not below."""
         return self._forward.least_lipschitz
 
-    def local_lipschitz(self, x: Array) -> float:
+    def _local_lipschitz(self, x: Array) -> float:
         """An estimate of L near the starting point."""
         self._forward.check_finite(x, "at the starting point")
         return self._forward.curvature(x, self._backward.project)
 
     @property
-    def least_norm(self) -> float:
+    def _least_norm(self) -> float:
         """A number that the norm of K is not below."""
         return self._operators[0]._norm_estimates()[0] if self._operators else 0.0
 
@@ -130,28 +143,51 @@ class SaddleMap(Map):
             [ratio(1, c) * h._conjugate_prox(c * part, step * c * c) for c, h, part in triples]
         )
 
-    def measure(self, before: Iterate, after: Iterate, step: float, dual_step: float, fixed: bool) -> float:
+    def step(self, x: Array, y: Array, step: float, dual_step: float) -> tuple[Array, Array, float]:
+        """x⁺ = prox_{τg}(x − τ∇f(x) − τKᴴy), y⁺ = prox_{σh*}(y + σK(2x⁺ − x)), and their residual.
+
+        It converges if 1/τ − σ‖K‖² > L/2. Leave the arrays that pass through it unchanged.
+        """
+        step, dual_step = positive(step, "step"), positive(dual_step, "dual_step")
+        known = self._last is not None and self._last.x is x and self._last.y is y
+        now = self._last if known and self._last else self._at(np.asarray(x, self._model.dtype, order="C"), y)
+        after = self._advance(now, step, dual_step)
+        return after.x, after.y, self._measure(now, after, step, dual_step, fixed=True)
+
+    def _at(self, x: Array, y: Array | None = None) -> Iterate:
+        image = self.apply(x)
+        y = np.zeros_like(image) if y is None else np.asarray(y, image.dtype, order="C")
+        return Iterate(x, y, image, self.adjoint(y), self.gradient(x))
+
+    def _advance(self, now: Iterate, tau: float, sigma: float) -> Iterate:
+        x = self.resolve(combine(1, now.x, -tau, now.gradient + now.adjoint), tau)
+        image = self.apply(x)
+        y = self.resolve_dual(combine(1, now.y, 2 * sigma, image, -sigma, now.image), sigma)
+        return Iterate(x, y, image, self.adjoint(y), self.gradient(x))
+
+    def _measure(self, before: Iterate, after: Iterate, step: float, dual_step: float, fixed: bool) -> float:
         """The residual after a step: the worst of its optimality conditions, each beside its own terms."""
-        self._y, gauge = after.y, self._gauge
+        self._last, monitor = after, self._monitor
         dx, dy = after.x - before.x, after.y - before.y
-        size, pulls = norm(after.x), max(norm(after.pull), norm(after.gradient))
-        left = norm(after.pull - before.pull + after.gradient - before.gradient - dx / step)
-        self._peak_pull = max(self._peak_pull, left)
-        noise = 2 * gauge.rounding * (size / step + pulls)
-        if fixed and noise > max(pulls, self._peak_pull) > 0:  # the step is too short to tell
+        size, slopes = norm(after.x), max(norm(after.adjoint), norm(after.gradient))
+        left = norm(after.adjoint - before.adjoint + after.gradient - before.gradient - dx / step)
+        self._peak_slope = max(self._peak_slope, left)
+        noise = 2 * monitor.rounding * (size / step + slopes)
+        if fixed and noise > max(slopes, self._peak_slope) > 0:  # the step is too short to tell
             return 1.0
-        share = gauge.share_at(size)
+        share = monitor.share_at(size)
         errors = [
-            quotient(max(left - noise, 0.0), pulls + share * self._peak_pull),
+            quotient(max(left - noise, 0.0), slopes + share * self._peak_slope),
             self._backward.error,
         ]
-        gaps = dy / dual_step - (after.image - before.image)
+        mismatches = dy / dual_step - (after.image - before.image)
         for k, span in enumerate(self._spans):
-            gap, length = norm(gaps[span]), norm(after.image[span])
-            self._peak_sizes[k] = max(self._peak_sizes[k], gap, length)
-            noise = 2 * gauge.rounding * (self.norm * size + norm(after.y[span]) / dual_step)
-            errors.append(quotient(max(gap - noise, 0.0), max(length, share * self._peak_sizes[k])))
-        return max(errors) if size + left < gauge.largest else math.nan
+            mismatch, length = norm(mismatches[span]), norm(after.image[span])
+            self._peak_sizes[k] = max(self._peak_sizes[k], mismatch, length)
+            noise = 2 * monitor.rounding * (self.norm * size + norm(after.y[span]) / dual_step)
+            errors.append(quotient(max(mismatch - noise, 0.0), max(length, share * self._peak_sizes[k])))
+        return max(errors) if size + left < monitor.largest else math.nan
 
     def _dual(self, index: int) -> Array:
-        return self._scales[index] * self._parts(self._y)[index]
+        assert self._last is not None
+        return self._scales[index] * self._parts(self._last.y)[index]

@@ -1,21 +1,23 @@
-"""Squared distances of images from sets: the smooth part of a split problem, and of least squares."""
+"""The proximity function of a split problem (Censor and others, 2005): squared distances from sets."""
 
 import operator
 from collections.abc import Sequence
 from functools import cached_property, reduce
 
 from ..._algebra.operators import LinearOperator
-from ..._algebra.sets.boxes import Point
-from ..._vectors import Array, norm, ratio, squared_norm
+from ..._vectors import Array, DType, norm, ratio, squared_norm
 from ..common.backward import Backward
 from ..common.forward import Forward
+from ..common.fusion import Slot
 
 
-class Penalty(Forward):
+class Proximity(Forward):
     """Σ weight/2 ‖(I − prox_g) A x‖² over pairs (A, g), with g's value added where it is not a set.
 
     `outer` holds the resolvents in use, which the CQ family replaces at each step.
     """
+
+    images_are_excesses = False  # whether `images` holds A x − b for a set that is the one point b
 
     def __init__(
         self, operators: Sequence[LinearOperator], outer: Sequence[Backward], weight: float = 1.0
@@ -27,8 +29,8 @@ class Penalty(Forward):
         self.weights = (
             [weight] if len(operators) == 1 else [ratio(1, A._norm_bound() ** 2) for A in operators]
         )
-        self.quadratic = all(type(g) is Point for g in self._functions)
-        self.valued = all(g._valued for g in self._functions)
+        self.quadratic = all(g._facts._point is not None for g in self._functions)
+        self.valued = all(g._facts.valued for g in self._functions)
         self._images: list[tuple[Array, list[Array]]] = []
 
     def __str__(self) -> str:
@@ -84,5 +86,8 @@ class Penalty(Forward):
 
     def value(self, x: Array) -> float:
         parts = zip(self.weights, self._functions, self.images(x), strict=True)
-        rest = sum(w * g._value(g._prox(y, self.smoothing)) for w, g, y in parts if not g._is_indicator)
+        rest = sum(w * g._value(g._prox(y, self.smoothing)) for w, g, y in parts if not g._facts.indicator)
         return self.half_squared_distance(x) + self.smoothing * rest
+
+
+PROXIMITY: Slot[[LinearOperator, Backward, DType], Proximity] = Slot()

@@ -18,7 +18,7 @@ def floor_share(dtype: DType) -> float:
     return 1e-2 if dtype.char in "fF" else 1e-3
 
 
-class Gauge:
+class Monitor:
     """Residuals for one solve."""
 
     def __init__(self, x0: Array) -> None:

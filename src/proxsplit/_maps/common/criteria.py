@@ -3,6 +3,8 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from ..._vectors import Array
+
 
 class Test(IntEnum):  # the same numbers as in csrc/search.pxi
     DESCENT = 0
@@ -29,3 +31,13 @@ def criterion(test: Test, shrink: float, delta: float = 1.0, mu: float = 1.0) ->
 
 # A search gives up when it has shrunk its step by this much.
 SMALLEST_SHARE = 1e-40
+
+
+class Found(NamedTuple):
+    """What a compiled search ends with. The step is 0 if none passed."""
+
+    step: float
+    distance: float
+    point: Array
+    change: Array | None
+    second: Array | None

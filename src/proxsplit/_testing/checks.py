@@ -1,47 +1,17 @@
-"""The checks that `proxsplit.testing` offers, and their seeded points."""
+"""Checks that the formulas of an object belong together."""
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import cycle, islice, product
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ._algebra.calculus.function import ProxableFunction, SmoothFunction
-from ._algebra.calculus.resolvent import Resolvent
-from ._algebra.operators.adapters import adapt
-from ._algebra.sets.base import Projector
-from ._checks import as_shape, count, float_dtype, positive
-from ._vectors import Array, Shape, distance, dot, epsilon, norm
-
-_MAGNITUDES = (1.0, 10.0, 0.1)
-_STEPS = (1.0, 0.3, 7.0, 0.02)
-
-
-class _Sampler:
-    """Random points, and the relative error that their precision excuses."""
-
-    def __init__(self, subject: Any, shape: Any, dtype: Any, scale: float, trials: int, seed: int) -> None:
-        if shape is None and subject._domain_shape is None:
-            raise ValueError(f"{subject!r} does not tell the shape of its argument; pass shape")
-        self.shape = as_shape(subject._domain_shape if shape is None else shape)
-        self.dtype = float_dtype(np.dtype(dtype), "dtype")
-        if subject is not None:
-            self.dtype = subject._argument(np.zeros(self.shape, self.dtype), "a point of that shape").dtype
-        self.tolerance = max(1e-10, 100 * epsilon(self.dtype))
-        if not getattr(subject, "_prox_is_exact", True):
-            self.tolerance = max(1e-5, 10 * self.tolerance)
-        self._scale, self._trials = positive(scale, "scale"), count(trials, "trials")
-        self._random = np.random.default_rng(seed)
-
-    def draw(self, size: float, shape: Shape | None = None) -> Array:
-        real, imaginary = size * self._random.standard_normal((2, *(shape or self.shape)))
-        return (real + 1j * imaginary if self.dtype.kind == "c" else real).astype(self.dtype)
-
-    def __iter__(self) -> Iterator[tuple[Array, float, float]]:
-        """A point, the size of its elements, and a step."""
-        for step, magnitude in islice(cycle(product(_STEPS, _MAGNITUDES)), self._trials):
-            yield self.draw(magnitude * self._scale), magnitude * self._scale, step
+from .._algebra.calculus.function import Function, ProxableFunction, SmoothFunction
+from .._algebra.calculus.resolvent import Resolvent
+from .._algebra.operators.adapters import adapt
+from .._algebra.sets.base import Projector
+from .._vectors import Array, Shape, distance, dot, epsilon, norm
+from .sampler import Sampler
 
 
 def _require(subject: Any, kind: type, maker: str) -> None:
@@ -59,7 +29,7 @@ def check_adjoint(A: Any, *, dtype: Any = None, trials: int = 6, seed: int = 0) 
     AssertionError: the adjoint of linear_operator(cumsum) is wrong: ...
     """
     A = adapt(A)
-    points = _Sampler(None, A.in_shape, A.dtype if dtype is None else dtype, 1.0, trials, seed)
+    points = Sampler(None, A.in_shape, A.dtype if dtype is None else dtype, 1.0, trials, seed)
     for x, size, _ in points:
         u, y = points.draw(size), points.draw(size, A.out_shape)
         Ax, Au, Ay = A @ x, A @ u, A.H @ y
@@ -92,7 +62,7 @@ def check_firmly_nonexpansive(
     >>> ps.testing.check_firmly_nonexpansive(ps.resolvent(lambda x, step: x / (1 + step)), 5)
     """
     _require(B, Resolvent, "resolvent")
-    points = _Sampler(B, shape, dtype, scale, trials, seed)
+    points = Sampler(B, shape, dtype, scale, trials, seed)
     for x, size, step in points:
         Jx = B.resolve(x, step)
         for reach in (size, size / 30):
@@ -110,9 +80,7 @@ def check_firmly_nonexpansive(
                 move = reflected * (before / after) if after else points.draw(reach)
 
 
-def _check_minimal(
-    f: ProxableFunction, points: _Sampler, value: Callable[[Array], float], fault: str
-) -> None:
+def _check_minimal(f: ProxableFunction, points: Sampler, value: Callable[[Array], float], fault: str) -> None:
     """p = prox(x) exactly if (x − p) / step is a subgradient at p. Rivals of p test that inequality."""
     for x, size, step in points:
         p = f.prox(x, step)
@@ -122,7 +90,7 @@ def _check_minimal(
             noise = points.draw(reach * size)
             moves = [sign * reach * way for sign in (1, -1) for way in (x - p, p)] + [noise, -noise]
             rivals = [f.prox(x + move, step) for move in moves] + [f.prox(p + noise, step * reach)]
-            if not f._is_indicator:
+            if not f._facts.indicator:
                 rivals += [p + move for move in moves]
             for u in rivals:
                 other, gap = value(u), distance(u, p)
@@ -130,12 +98,29 @@ def _check_minimal(
                 shortfall = dot(x - p, u - p) - step * (other - height)
                 lengths = norm(x) + norm(p)
                 rounding = step * (abs(height) + abs(other)) + lengths * (distance(x, p) + gap)
-                slack = 0.0 if f._is_indicator else 2e-9 * lengths * distance(x, p)  # of a domain's edge
+                slack = 0.0 if f._facts.indicator else 2e-9 * lengths * distance(x, p)  # of a domain's edge
                 if math.isfinite(other) and shortfall > points.tolerance * rounding + slack:
                     raise AssertionError(
                         f"{f!r} {fault}: at step {step:g} and elements of size {size:g}, a point {gap:.3g} "
                         f"from the result breaks the optimality condition by {shortfall:.3g}"
                     )
+
+
+def _check_least(f: ProxableFunction, points: Sampler, value: Callable[[Array], float], fault: str) -> None:
+    """Without convexity, only this holds: no rival has a lower step f(u) + ½‖u − x‖²."""
+    for x, size, step in points:
+        p = f.prox(x, step)
+        least = step * value(p) + distance(p, x) ** 2 / 2
+        rivals = [
+            f.prox(x + points.draw(reach * size), factor * step)
+            for reach in (1, 0.1, 1e-3)
+            for factor in (0.3, 1, 3)
+        ]
+        for u in rivals if f._facts.indicator else [*rivals, x, 0 * x, (x + p) / 2, 0.99 * p, 1.01 * p]:
+            if step * value(u) + distance(u, x) ** 2 / 2 < least - points.tolerance * (
+                abs(least) + norm(x) ** 2
+            ):
+                raise AssertionError(f"{f!r} {fault}: at step {step:g}, another point has a lower objective")
 
 
 def check_prox(
@@ -154,8 +139,9 @@ def check_prox(
     >>> ps.testing.check_prox(ps.proxable(lambda x: np.sum(x**2), lambda x, step: x / (1 + 2 * step)), 5)
     """
     _require(f, ProxableFunction, "proxable")
-    points = _Sampler(f, shape, dtype, scale, trials, seed)
-    _check_minimal(f, points, f, "has a prox that does not belong to its value")
+    points = Sampler(f, shape, dtype, scale, trials, seed)
+    check = _check_minimal if f._facts.convex else _check_least
+    check(f, points, f, "has a prox that does not belong to its value")
 
 
 def check_projection(
@@ -173,14 +159,15 @@ def check_projection(
     --------
     >>> ps.testing.check_projection(ps.projector(lambda x: np.clip(x, 0, 1)), 5)
     """
-    if not getattr(C, "_is_indicator", False):
+    if not (isinstance(C, Function) and C._facts.indicator):
         _require(C, Projector, "projector")
-    points = _Sampler(C, shape, dtype, scale, trials, seed)
+    points = Sampler(C, shape, dtype, scale, trials, seed)
     for x, _, _ in points:
         p = C.prox(x)
         if (moved := distance(C.prox(p), p)) > points.tolerance * (norm(x) + norm(p)):
             raise AssertionError(f"{C!r} is not idempotent: projecting again moves a point by {moved:.3g}")
-    _check_minimal(C, points, lambda u: 0.0, "does not give the nearest point of a convex set")
+    check = _check_minimal if C._facts.convex else _check_least
+    check(C, points, lambda u: 0.0, "does not give the nearest point of a convex set")
 
 
 def check_gradient(
@@ -203,7 +190,7 @@ def check_gradient(
     """
     _require(f, SmoothFunction, "smooth")
     centre = 0.0 if at is None else f._argument(at, "at")
-    points = _Sampler(f, shape if at is None else np.shape(centre), dtype, scale, trials, seed)
+    points = Sampler(f, shape if at is None else np.shape(centre), dtype, scale, trials, seed)
     tried = False
     for offset, size, _ in points:
         x, way = (centre + offset).astype(points.dtype), points.draw(size)

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ..._caching import derived
 from ..._vectors import Array, Shape
-from ..calculus.expressions import Expression, as_function
-from ..calculus.function import Function
-from ..calculus.sums import Sum, common_dtype
-from ..calculus.terms import Term
 from ..operators.adapters import adapt
-from ..operators.blocks import Block, Blocks, VStack
+from ..operators.blocks import Block, Blocks
 from ..operators.expressions import factors_of
-from ..structure.immutable import derived
+from ..structure.records import FunctionStructure
+from .expressions import Expression, Scaled, as_function
+from .function import Function
+from .sums import Sum, common_dtype
+from .terms import Term
 
 
 class SeparableSum(Expression):
@@ -53,12 +54,11 @@ class SeparableSum(Expression):
         else:
             shape = self._blocks.shape
             self._check(self._blocks)
-        self._inherit(
-            *parts,
-            _domain_shape=shape,
-            _data_dtype=common_dtype(parts),
-            _real_only=any(f._real_only for f in parts),
-        )
+        self._domain_shape, self._data_dtype = shape, common_dtype(parts)
+        self._real_only = any(f._real_only for f in parts)
+
+    def _declare(self) -> FunctionStructure:
+        return FunctionStructure._common([f._facts for f in self.functions])
 
     def _check(self, blocks: Blocks) -> None:
         if len(blocks.shapes) != len(self.functions):
@@ -124,8 +124,19 @@ class SeparableSum(Expression):
         return [
             term.after(Block(blocks, k))
             for k, f in enumerate(self.functions)
-            for term in f._as_terms(blocks.shapes[k])
+            for term in f._traced_terms(blocks.shapes[k])
         ]
+
+    def _by_blocks(self) -> tuple[Blocks, Sequence[Function | None]] | None:
+        return (self._blocks, self.functions) if self._blocks else None
+
+    def _merged_with(self, weight: float, other: Function) -> Function | None:
+        """Two sums over x[0], x[1], …, whose shapes are not known yet."""
+        factor, other = (other.weight, other.inner) if isinstance(other, Scaled) else (1.0, other)
+        if self._blocks or not isinstance(other, SeparableSum) or other._blocks or other._redefined:
+            return None
+        pairs = zip(self.functions, other.functions, strict=True)
+        return SeparableSum([weight * f + factor * g for f, g in pairs])
 
     def __matmul__(self, A: Any) -> Expression:
         A = adapt(A, out_shape=self._domain_shape)
@@ -133,9 +144,10 @@ class SeparableSum(Expression):
         if blocks is None or self._given:
             return super().__matmul__(A)
         bound = SeparableSum(self.functions, blocks=blocks)
-        if isinstance(A, VStack):
-            return Sum(*(f @ part for f, part in zip(self.functions, A.parts, strict=True)))
-        return bound @ A
+        parts = [A._output_block(blocks, k) for k in range(len(self.functions))]
+        if None in parts or hasattr(A, "in_blocks"):
+            return bound @ A
+        return Sum(*(f @ part for f, part in zip(self.functions, parts, strict=True)))
 
     def __repr__(self) -> str:
         return f"SeparableSum({list(self.functions)})"
