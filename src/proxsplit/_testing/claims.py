@@ -93,6 +93,10 @@ def _operator_trials(A: LinearOperator, x: Array, y: Array, points: Sampler) -> 
         yield "real", facts.real, A._apply(np.ascontiguousarray(x.real)).dtype.kind != "c"
     if facts.diagonal is not None:
         yield "diagonal", facts.diagonal * x, image
+    if facts.shift_invariant:
+        axes = range(-facts.shift_invariant, 0)
+        shifted = partial(np.roll, shift=list(axes), axis=axes)
+        yield "shift_invariant", A._apply(shifted(x)), shifted(image)
     if facts.transform:
         yield (
             "transform",
