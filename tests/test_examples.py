@@ -11,7 +11,7 @@ import pytest
 from skimage.io import imread
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-GAINS = {"tv_denoising": 7, "inpainting": 15, "mri": 10, "plug_and_play": 4}  # in dB
+GAINS = {"tv_denoising": 7, "inpainting": 15, "mri": 10, "plug_and_play": 4, "own_operator": 5}  # in dB
 ERRORS = {
     "compressed_sensing": ("relative error", 0.02),
     "matrix_game": ("gain from deviating", 1e-4),

@@ -93,10 +93,6 @@ def _operator_trials(A: LinearOperator, x: Array, y: Array, points: Sampler) -> 
         yield "real", facts.real, A._apply(np.ascontiguousarray(x.real)).dtype.kind != "c"
     if facts.diagonal is not None:
         yield "diagonal", facts.diagonal * x, image
-    if facts.shift_invariant:
-        axes = range(-facts.shift_invariant, 0)
-        shifted = partial(np.roll, shift=list(axes), axis=axes)
-        yield "shift_invariant", A._apply(shifted(x)), shifted(image)
     if facts.transform:
         yield (
             "transform",
@@ -110,6 +106,10 @@ def _operator_trials(A: LinearOperator, x: Array, y: Array, points: Sampler) -> 
             factors = np.abs(scipy.fft.rfftn(factors))
         diagonal = partial(multiply_in, facts.eigenbasis, factors)
         yield "eigenbasis", A._apply(diagonal(u).astype(u.dtype)), diagonal(A._apply(u))
+    if facts.shift_invariant:
+        axes = range(-facts.shift_invariant, 0)
+        shifted = partial(np.roll, shift=list(axes), axis=axes)
+        yield "shift_invariant", A._apply(shifted(x)), shifted(image)
     for name, gram, v, normal in (
         ("", facts.gram, x, A._adjoint(image)),
         ("co", facts.cogram, y, A._apply(A._adjoint(y))),
