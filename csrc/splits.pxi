@@ -51,6 +51,17 @@ def add_adjoint_differences(Stencils K not None, out not None, y not None):
         allocated(ps_loops_for(itemsize).differences_adjoint(&K.layout, source, result))
 
 
+def hypersurface(Stencils K not None, real[::1] gradient not None, const real[::1] x not None, double delta):
+    cdef const real *p = start(x, K.size)
+    cdef double sums[PS_SUMS]
+    cdef int status
+    require(gradient.shape[0] == K.size and delta > 0)
+    with nogil:
+        status = loops(p).hypersurface(&K.layout, delta, p, &gradient[0], sums)
+    allocated(status)
+    return sums[0]
+
+
 cdef ps_split split_parameters(tuple update) except *:
     cdef ps_split split
     split.relaxation, split.threshold, split.carry, split.penalty = update

@@ -4,6 +4,7 @@
 #include "differences.h"
 #include "filter.h"
 #include "haar.h"
+#include "hypersurface.h"
 #include "matvec.h"
 #include "spectral.h"
 #include "split.h"
@@ -29,6 +30,7 @@ const ps_loops TABLE = {
     .denoise_pass = denoise_pass,
     .differences = differences,
     .differences_adjoint = differences_adjoint,
+    .hypersurface = hypersurface,
     .split_differences = split_differences,
     .dual_differences = dual_differences,
     .split_fit = split_fit,
