@@ -61,9 +61,10 @@ def plan_paths(arguments: argparse.Namespace) -> list[Paths]:
 
 def _name(source: str, extension: str | None) -> str:
     path = Path(source)
-    if extension is None and named_format(source):
-        return path.name
-    return f"{path.stem}.{extension or 'tif'}"
+    if extension is None and (format := named_format(source)):
+        return path.name if format.writable else f"{path.stem}.ome.tif"
+    stem = path.stem.removesuffix(".ome") if (extension or "").startswith("ome.") else path.stem
+    return f"{stem}.{extension or 'tif'}"
 
 
 def _identity(path: str) -> Hashable:

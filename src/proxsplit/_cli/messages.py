@@ -13,6 +13,7 @@ _FLAGS = {
     r"pass overwrite=True": "pass --overwrite",
     r"(pass|use) (dtype|noise)='(\w+)'": r"\1 --\2 \3",
     r"work on it in tiles": "write .tif or .zarr to work on it in tiles",
+    r"choose with series=": "choose with --series",
     r"dtype must be": "--dtype must be",
     r"raise max_iter or tol": "raise --max-iter or --tol",
     r"with mask=np\.isfinite\(image\)": "with --ignore-nan",

@@ -21,7 +21,7 @@ TIFF_TAGS = "the other TIFF tags"  # likewise
 OME = "the rest of the OME metadata"  # XML
 INSTRUMENT = "the instrument's other settings"  # the vendor's text
 FITS = "the FITS header and world coordinates"  # its cards, as text
-FITS_UNITS = "the other units of the FITS file"  # bytes, of those before and after the image
+FITS_UNITS = "the other units of the FITS file"  # the bytes before the image, and those after
 PLACEMENT = "OME-Zarr's translation"  # {axis: offset}
 CMYK = "the CMYK separation (the output is RGB)"
 ANIMATION = "the frames of the animation"
@@ -59,6 +59,11 @@ def rescaled(extras: Mapping[str, Any], black: float, gain: float) -> dict[str, 
             for channel in extras[OMERO]["channels"]
         ]
         extras[OMERO] = extras[OMERO] | {"channels": channels}
+    if FITS in extras:  # These give values in the old units.
+        cards = extras[FITS].split("\n")
+        extras[FITS] = "\n".join(card for card in cards if card[:8].strip() not in _FITS_VALUES)
+        if len(extras[FITS].split("\n")) < len(cards):
+            extras["the FITS keywords of the old units"] = True
     if GEOTIFF in extras:
         tags = [tag for tag in extras[GEOTIFF] if tag[0] not in _GDAL_VALUES]
         if len(tags) < len(extras[GEOTIFF]):
@@ -67,4 +72,5 @@ def rescaled(extras: Mapping[str, Any], black: float, gain: float) -> dict[str, 
 
 
 _CALIBRATION = ("cf", "c0", "c1", "c2", "c3", "c4", "vunit", "zeroclip")
+_FITS_VALUES = ("BUNIT", "GAIN", "SATURATE", "MAGZP", "MAGZERO", "PHOTFLAM")
 _GDAL_VALUES = (42112, 42113)

@@ -135,6 +135,29 @@ def blank(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return np.broadcast_to(np.zeros((), dtype), shape)
 
 
+def our_order(axes: str) -> tuple[int, ...]:
+    """Return the permutation that puts Y, X and S last, and leaves the other axes in their order."""
+    return tuple(sorted(range(len(axes)), key=lambda axis: "YXS".find(axes[axis])))
+
+
+def in_our_order(samples: np.ndarray, axes: str) -> tuple[np.ndarray, str]:
+    """Return a view that ends in YX or YXS, with no other axis of length 1. An XZ scan has one row."""
+    for letter in "YX":
+        if letter not in axes:
+            samples, axes = samples[..., None], axes + letter
+    single = tuple(axis for axis, n in enumerate(samples.shape) if n == 1 and axes[axis] not in "YX")
+    axes = "".join(letter for axis, letter in enumerate(axes) if axis not in single)
+    order = our_order(axes)
+    return samples.squeeze(single).transpose(order), "".join(axes[axis] for axis in order)
+
+
+def significant(bits: Any, dtype: np.dtype) -> dict[str, Any]:
+    """Return the fields of `Image` for a camera that fills only the low `bits` of each word."""
+    bits = int(positive(bits) or 0)
+    fits = dtype.kind == "u" and 8 <= bits < 8 * dtype.itemsize
+    return {"bit_depth": bits, "_origin": {"headroom": True}} if fits else {}
+
+
 def join_alpha(image: Image) -> np.ndarray:
     """Return the pixels with alpha, if there is any, as their last sample."""
     if image.alpha is None:

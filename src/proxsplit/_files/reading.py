@@ -31,7 +31,7 @@ class Header:
 
 
 def read_image(path: StrPath, *, series: int | str | None = None) -> Image:
-    """Read a PNG, TIFF, JPEG or .npy file.
+    """Read a PNG, TIFF, JPEG, .npy, Zarr, FITS, ND2, CZI or LIF image.
 
     The format is told from the content. The pixels keep the type and scale of the file, but are turned
     upright and given the usual polarity. A palette and CMYK become RGB, except that the palette of an ImageJ
@@ -119,7 +119,7 @@ def _opened(
             names = ", ".join(row.name for row in FORMATS)
             raise Refusal(f"it is not a {names} file, or is corrupt; convert it to one of these")
         with format.module.open_sources(path) as sources:
-            numbers = tuple(choose(sources, series))
+            numbers = tuple(choose(sources, series, os.fspath(path)))
             source = stacked([sources[number] for number in numbers], os.fspath(path))
             if limited:
                 check_size(source.shape[:-1] if source.shape[-1] == 1 else source.shape)

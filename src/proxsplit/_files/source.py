@@ -25,6 +25,7 @@ class Source:
     copies: int = 1  # of the samples, that decoding holds at once
     check: Callable[[], None] = lambda: None  # Refuses a file that is cut short, once its size is accepted.
     sliceable: bool = False  # Whether the format's `open_array` gives exactly `Image.pixels`.
+    optional: bool = False  # Whether it is read only when it is asked for.
     companions: tuple[str, ...] = ()  # other files that hold parts of it
 
     def describe(self) -> Image:
@@ -37,12 +38,23 @@ def described(image: Image, decode: Callable[[], np.ndarray], **options: object)
     return Source(shape, dtype, decode, lambda pixels: replace(image, pixels=pixels), **options)  # type: ignore[arg-type]
 
 
-def choose(sources: Sequence[Source], series: int | str | None) -> list[int]:
+def choose(sources: Sequence[Source], series: int | str | None, path: str) -> list[int]:
     """Return the numbers of the series to read: the one that is asked for, or all if they are alike."""
+    if not sources:
+        raise Refusal("it holds no image")
     if len(sources) == 1 and series is None:
         return [0]
     images = [source.describe() for source in sources]
     names = [image.positions[0].name if len(image.positions) == 1 else None for image in images]
+    names = [image._origin.get("name", name) for image, name in zip(images, names, strict=True)]
+    listed = [
+        f"{number}{f' {name!r}' if name else ''} ({image.axes} {'×'.join(map(str, image.pixels.shape))})"
+        for number, (name, image) in enumerate(zip(names, images[:_MOST_LISTED], strict=False))
+    ]
+    remedy = f"choose with series= from {', '.join(listed)}{', ...' * (len(images) > _MOST_LISTED)}"
+    if series is None and sources[1].optional:
+        warnings.warn(f"{path}: only the first of its images was read; {remedy}", stacklevel=1)
+        return [0]
     if series is None:
         if len({(image.pixels.shape, image.pixels.dtype, image.axes) for image in images}) == 1:
             return list(range(len(sources)))
@@ -55,12 +67,7 @@ def choose(sources: Sequence[Source], series: int | str | None) -> list[int]:
         if len(found) == 1:
             return found
         cause = f"it has {'more than one' if found else 'no'} series {series!r}"
-    listed = [
-        f"{number}{f' {name!r}' if name else ''} ({image.axes} {'×'.join(map(str, image.pixels.shape))})"
-        for number, (name, image) in enumerate(zip(names, images[:_MOST_LISTED], strict=False))
-    ]
-    more = ", ..." if len(images) > _MOST_LISTED else ""
-    raise Refusal(f"{cause}; choose with series= from {', '.join(listed)}{more}")
+    raise Refusal(f"{cause}; {remedy}")
 
 
 def stacked(sources: Sequence[Source], path: str) -> Source:
@@ -105,4 +112,6 @@ def stacked(sources: Sequence[Source], path: str) -> Source:
 
     sliceable = all(source.sliceable for source in sources)
     shape = (len(sources), *first.shape)
-    return Source(shape, first.dtype, decode, arrange, first.copies + 1, check, sliceable, first.companions)
+    return Source(
+        shape, first.dtype, decode, arrange, first.copies + 1, check, sliceable, companions=first.companions
+    )

@@ -2,7 +2,7 @@
 
 ``open_sources(path)``          always: a context that yields a `Source` for each image in the file
 ``open_array(path, series)``    if a source is `sliceable`: a context that yields its pixels, unread
-``write(file, image, ...)``     with `suffixes`: returns the names of the metadata that it kept
+``write(file, image, ...)``     if `writable`: returns the names of the metadata that it kept
 ``tile_writer``, ``TileStore``  with `tiles`, for a file and for a folder
 """
 
@@ -16,9 +16,10 @@ from .errors import StrPath
 
 class Format(NamedTuple):
     name: str
-    suffixes: tuple[str, ...]  # of the files that are written in it
+    suffixes: tuple[str, ...]
     signatures: tuple[bytes, ...] = ()  # A file starts with one of these,
     markers: tuple[str, ...] = ()  # or a folder holds one of these.
+    writable: bool = True
     picture: tuple[int, int] | None = None  # If it holds only one unsigned picture: most bits, longest side.
     alpha: bool = False
     lacks: tuple[str, ...] = ()  # types of sample, which become floats
@@ -35,11 +36,15 @@ FORMATS = (
     Format("JPEG", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), picture=(8, 65_500)),
     Format("NPY", (".npy",), (b"\x93NUMPY",)),
     Format("Zarr", (".zarr",), markers=("zarr.json", ".zarray", ".zgroup"), tiles=True),
+    Format("FITS", (".fits", ".fit", ".fts"), (b"SIMPLE  =",), lacks=("float16",)),
+    Format("ND2", (".nd2",), (b"\xda\xce\xbe\n",), writable=False),
+    Format("CZI", (".czi",), (b"ZISRAWFILE",), writable=False),
+    Format("LIF", (".lif",), (b"p\0\0\0",), writable=False),
 )
 
 
 def named_format(path: StrPath) -> Format | None:
-    """Return the format that a name asks to be written in, if any."""
+    """Return the format that the suffix of a name stands for, if any."""
     return next((row for row in FORMATS if Path(path).suffix.lower() in row.suffixes), None)
 
 

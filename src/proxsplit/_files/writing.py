@@ -25,7 +25,7 @@ def write_image(
     quality: int = 95,
     overwrite: bool = False,
 ) -> None:
-    """Write a PNG, TIFF, JPEG or .npy file, whole or not at all.
+    """Write a PNG, TIFF, JPEG, .npy, Zarr or FITS image, whole or not at all.
 
     Type, scale and metadata are kept where the format can hold them. Where it has fewer bits, the whole
     range of the image is mapped on the whole range of the format.
@@ -33,7 +33,7 @@ def write_image(
     Parameters
     ----------
     path : str or path-like
-        The file. Its suffix chooses the format.
+        The file. Its suffix chooses the format; ``.ome.tif`` and ``.ome.zarr`` ask for OME.
     image : array_like or Image
         The pixels. In a bare array, a last axis of length 3 is RGB, and of length 4 RGBA.
     like : Image, optional
@@ -102,9 +102,9 @@ def check_output(
 
 
 def _format(path: StrPath) -> Format:
-    if (format := named_format(path)) and not format.markers:
+    if (format := named_format(path)) and format.writable and not format.markers:
         return format
-    suffixes = ", ".join(row.suffixes[0] for row in FORMATS if row.suffixes and not row.markers)
+    suffixes = ", ".join(row.suffixes[0] for row in FORMATS if row.writable and not row.markers)
     raise Refusal(f"the name does not tell a format that can be written; end it in {suffixes}")
 
 

@@ -31,12 +31,15 @@ class FileArray:
         return len(self.shape)
 
     def __getitem__(self, index: Any) -> Array:
+        """Index with slices and numbers. A format is shown one slice for each axis."""
+        parts = [*index] if isinstance(index, tuple) else [index]
+        parts += [slice(None)] * (self.ndim - len(parts))
+        region = tuple(part if isinstance(part, slice) else slice(part, part + 1 or None) for part in parts)
         if len(self.series) == 1:
-            return self._read(self.series[0], index)
-        first, *rest = index
-        if isinstance(first, slice):
-            return np.stack([self._read(number, tuple(rest)) for number in self.series[first]])
-        return self._read(self.series[first], tuple(rest))
+            block = self._read(self.series[0], region)
+        else:
+            block = np.stack([self._read(number, region[1:]) for number in self.series[region[0]]])
+        return block[tuple(slice(None) if isinstance(part, slice) else 0 for part in parts)]
 
     def _read(self, series: int, index: Any) -> Array:
         with reading(self.path), self.format.module.open_array(self.path, series) as array:

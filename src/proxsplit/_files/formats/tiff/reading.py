@@ -71,8 +71,16 @@ class _Reader:
 
     def source(self) -> Source:
         check = partial(check_complete, self.stack, self.log)
-        options = (self.copies, check, self.copies == 1, self.metadata.companions)
-        return Source(self.shape, self.dtype, self.decode, self.arrange, *options)
+        return Source(
+            self.shape,
+            self.dtype,
+            self.decode,
+            self.arrange,
+            self.copies,
+            check,
+            self.copies == 1,
+            companions=self.metadata.companions,
+        )
 
     def decode(self) -> np.ndarray:
         samples = self.stack.read()
