@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from . import _kernels
+from ._cgroups import cpu_quotas
 
 # Samples in the smallest transform that gains from threads; see benchmarks/run.py.
 _THREADED_FFT = 1 << 16
@@ -16,6 +17,7 @@ _THREADED_FFT = 1 << 16
 
 def _thread_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = min([cores, *cpu_quotas()])
     requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     return min(cores, int(requested)) if requested.isdecimal() and int(requested) else cores
 

@@ -43,7 +43,7 @@ def test_signal_while_writing_leaves_nothing(photo, number, work):
         assert process.stdout.readline() == "ready\n"
         assert len(os.listdir()) == 2
         process.send_signal(number)
-        assert process.communicate(timeout=60) == ("", "")
+        assert process.communicate(timeout=60) == ("", "proxsplit: interrupted\n" * (number == signal.SIGINT))
     assert (process.returncode, os.listdir()) == (128 + number, ["in.png"])
 
 

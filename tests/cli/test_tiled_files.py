@@ -91,9 +91,9 @@ def test_ome_zarr_keeps_axes_and_scale(run, counts, version):
     assert run(COMMAND).code == run(COMMAND.replace("out.zarr", "out.tif")).code == 0
     out, tiff = zarr.open("out.zarr", mode="r"), ps.io.read_image("out.tif")
     assert out.metadata.zarr_format == version
-    assert out.attrs.get("ome", out.attrs)["multiscales"] == [
-        {"axes": axes, "datasets": [levels[0] | {"path": "0"}]}
-    ]
+    (written,) = out.attrs.get("ome", out.attrs)["multiscales"]
+    assert (written["axes"], written["datasets"][0]) == (axes, levels[0] | {"path": "0"})
+    assert len(written["datasets"]) == 2
     assert (tiff.axes, tiff.resolution, tiff.unit) == ("CYX", (2, 2), "µm")
     assert np.array_equal(out["0"][:], tiff.pixels)
     assert close(tiff.pixels[1], np.rint(ps.deblur(pixels[1], ps.psf.gaussian(1, size=5)).image).astype("u2"))
@@ -109,8 +109,7 @@ def test_tiles_by_itself_when_memory_is_short(run, counts, monkeypatch):
 def test_file_past_the_size_limit_is_read_in_parts(counts, monkeypatch):
     tifffile.imwrite("in.tif", pixels := counts(), tile=(16, 16))
     monkeypatch.setattr(files.limits, "MAX_SAMPLES", 100)
-    with open_input("in.tif", ".") as source:
-        assert np.array_equal(source.pixels[3:20, 5:9], pixels[3:20, 5:9])
+    assert np.array_equal(open_input("in.tif", Path()).pixels[3:20, 5:9], pixels[3:20, 5:9])
 
 
 @pytest.fixture

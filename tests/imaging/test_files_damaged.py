@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image as Pillow
 from PIL import ImageFile
 
-from proxsplit import io
+from proxsplit import _cgroups, io
 from proxsplit._files import available_memory, limits, read_header
 
 RGB = np.random.default_rng(1).integers(0, 255, (24, 32, 3), np.uint8)
@@ -162,8 +162,8 @@ def test_memory_limits_reading_but_not_the_header(tmp_path, monkeypatch, name):
 )
 def test_a_control_group_limits_memory(tmp_path, monkeypatch, membership, folder, files):
     (tmp_path / "membership").write_text(f"1:cpu:/\n{membership}\n")
-    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(_cgroups, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(_cgroups, "_ROOT", tmp_path)
     assert available_memory() > 2**20
     (tmp_path / folder).mkdir()
     for name, text in files.items():

@@ -4,12 +4,14 @@ import os
 import signal
 import threading
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from .._files.atomic import remove_unfinished
+from .._files.scratch import remove_unfinished
+from .._startup import INTERRUPTED
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PATIENCE = 0.4  # seconds for the main thread to notice a signal
+_answered = threading.Event()
 
 
 class Interrupted(KeyboardInterrupt):
@@ -24,6 +26,7 @@ def signals_as_exceptions() -> Iterator[None]:
         yield
         return
     noticed = threading.Event()
+    _answered.clear()
 
     def interrupt(number: int, frame: object) -> None:
         if not noticed.is_set():
@@ -62,6 +65,15 @@ def _watchdog(numbers: Collection[int], noticed: threading.Event) -> Iterator[No
         os.close(sender)
 
 
+def exit_code(number: int) -> int:
+    """Return the code for a signal, and answer Ctrl-C with one line."""
+    if number == signal.SIGINT and not _answered.is_set():
+        _answered.set()
+        with suppress(OSError):
+            os.write(2, INTERRUPTED.encode())
+    return 128 + number
+
+
 def _exit_now(number: int) -> None:
     remove_unfinished()
-    os._exit(128 + number)
+    os._exit(exit_code(number))

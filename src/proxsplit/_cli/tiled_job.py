@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,13 +13,16 @@ from .. import _files as files
 from .._deblur import Restoration, Settings, choose_settings
 from .._files.conversion import choose_encoding, convert_metadata
 from .._files.depth import Encoding
-from .._files.errors import require
+from .._files.errors import Refusal, require
+from .._files.extras import OME
+from .._files.formats.ome import ome_axes
 from .._files.losses import losses
+from .._files.scratch import scratch_folder
 from .._files.table import Format, asks_for_ome, named_format
 from .._solving.result import ConvergenceWarning
 from .._tiles.channel import Channel
-from .._tiles.journal import Journal
 from .._tiles.pacing import paced
+from .._tiles.resuming import partial_folder, store_run
 from .._tiles.scheduling import run_all
 from .._tiles.sources import Input, fingerprint, open_input
 from .._tiles.tiling import plan_tiles
@@ -29,7 +31,8 @@ from .._vectors import Array
 from .arrangement import Arrangement, arrange
 from .comparison import before_and_after
 from .destinations import Paths
-from .masking import LazyMask
+from .history import with_history
+from .masking import LazyMask, Masking
 from .recipe import Recipe
 
 
@@ -40,23 +43,30 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
         raise ValueError(f"{paths.output}: tiles are written to TIFF or Zarr; end the name in .tif or .zarr")
     for module in ("dask", "zarr"):
         require(module)
-    if format.markers:
-        format.module.TileStore(paths.output).check_target(overwrite=recipe.overwrite)
-    else:
-        files.check_writable(paths.output, overwrite=recipe.overwrite)
+    # What has the name may be the finished output of an unfinished run, which only its journal can tell.
+    may_be_ours = bool(format.markers) and partial_folder(paths.output).exists()
+    files.check_output(paths.output, overwrite=recipe.overwrite or may_be_ours)
     if paths.comparison:
         files.check_output(paths.comparison, overwrite=recipe.overwrite)
 
-    folder = os.path.dirname(os.path.realpath(paths.output))
-    with open_input(paths.input, folder, recipe.series) as source:
+    with scratch_folder(paths.output) as scratch:
+        source = open_input(paths.input, scratch, recipe.series)
         arrangement = arrange(source.pixels.shape, recipe.axes or source.image.axes, recipe.psf.shape)
         recipe.masking.check(source.image, arrangement.axes)
-        encoding = choose_encoding(format, source.image, None, recipe.dtype, ome=asks_for_ome(paths.output))
-        job = _Job(paths, recipe, format, source, arrangement, encoding)
+        try:
+            encoding = choose_encoding(
+                format, source.image, None, recipe.dtype, ome=asks_for_ome(paths.output)
+            )
+        except Refusal as error:
+            raise ValueError(f"{paths.output}: {error}") from None
+        masking = recipe.masking.for_image(source.image).on_disk(
+            source.pixels.shape, arrangement.axes, scratch
+        )
+        job = _Job(paths, recipe, format, source, arrangement, encoding, masking)
         results = job.to_store() if format.markers else job.to_file()
         if paths.comparison:
-            with open_input(paths.output, folder) as restored:
-                files.write_image(paths.comparison, job.comparison(restored), overwrite=recipe.overwrite)
+            picture = job.comparison(open_input(paths.output, scratch))
+            files.write_image(paths.comparison, picture, overwrite=recipe.overwrite)
     return results
 
 
@@ -68,49 +78,51 @@ class _Job:
     source: Input
     arrangement: Arrangement
     encoding: Encoding
+    masking: Masking  # the recipe's, as tasks carry it
 
     def to_file(self) -> list[Restoration]:
-        tasks, image = self._tasks(self._choose(), None), self.source.image
-        stored = convert_metadata(self.format, image, image, self.encoding)
-        writer, chunks = self.format.module.tile_writer, self._chunks(tasks[0])
-        with writer(self.paths.output, stored, chunks, overwrite=self.recipe.overwrite) as (file, kept):
+        tasks = self._tasks(self._choose(), None)
+        stored, writer = self._stored(tasks), self.format.module.tile_writer
+        with writer(self.paths.output, stored, tasks[0].chunks, overwrite=self.recipe.overwrite) as (
+            file,
+            kept,
+        ):
             outcomes = self._run(tasks, {}, lambda _, tile: file.write(tile.region, tile.samples))
         return self._conclude(tasks, outcomes, kept)
 
     def to_store(self) -> list[Restoration]:
-        is_ome = bool(self.source.image._origin.get("ome"))
-        store, request = self.format.module.TileStore(self.paths.output, is_ome), self._request()
-        journal, unfinished = Journal(store.workshop), True
-        try:
-            if run := journal.earlier_run(request, overwrite=self.recipe.overwrite):
-                tasks = self._tasks(
-                    [Settings.from_json(text) for text in run["settings"]], store, run["side"]
-                )
+        recipe, request, image = self.recipe, self._request(), self._stored([])
+        with store_run(self.paths.output, self.format, recipe.client, overwrite=recipe.overwrite) as run:
+
+            def load(record: dict[str, Any]) -> list[TileTask]:
+                settings = [Settings.from_json(text) for text in record["settings"]]
+                if type(record["side"]) is not int or record["side"] < 1:
+                    raise ValueError(f"tiles of {record['side']!r} pixels")
+                return self._tasks(settings, run.store, record["side"])
+
+            if tasks := run.journal.earlier_run(request, load, overwrite=recipe.overwrite):
+                done = run.resume(tasks, image)
             else:
-                tasks = self._tasks(self._choose(), store)
-                journal.clear()
-                store.create(
-                    self.source.image, self.arrangement.axes, self._chunks(tasks[0]), self.encoding.dtype
-                )
-                settings = [task.tiling.settings.to_json() for task in tasks]
-                journal.start(request, settings=settings, side=tasks[0].tiling.side)
-            done = {(channel, number): Outcome(*rest) for channel, number, *rest in journal.finished()}
-            outcomes = self._run(tasks, done, lambda c, tile: journal.append([c, tile.number, *tile.outcome]))
-            store.publish(overwrite=self.recipe.overwrite)
-            unfinished = False
-        finally:
-            journal.close(keep=unfinished)
-        return self._conclude(
-            tasks, outcomes, {"resolution", "spacing", "frame_interval"} if is_ome else set()
-        )
+                tasks, done = run.begin(lambda: self._tasks(self._choose(), run.store), image, request), {}
+            outcomes = self._run(tasks, done, run.record)
+            kept = run.finish(tasks, self._stored(tasks))
+        return self._conclude(tasks, outcomes, kept)
+
+    def _stored(self, tasks: list[TileTask]) -> files.Image:
+        """Describe the output, on blank pixels."""
+        image = self.arrangement.labelled(self.source.image, self.paths.output)
+        chosen = [task.tiling.settings for task in tasks]
+        recorded = with_history(image, self.paths.input, self.recipe.flags, chosen)
+        return convert_metadata(self.format, recorded, image, self.encoding)
 
     def comparison(self, restored: Input) -> Array:
-        da = require("dask.array")
-        chunks = [{"Y": 4096, "X": 4096, "S": -1}.get(letter, 1) for letter in self.arrangement.axes]
-        before, after = (
-            da.from_array(image.pixels, tuple(chunks), name=False, meta=np.empty(0, image.pixels.dtype))
-            for image in (self.source, restored)
-        )
+        before, after = _lazy(self.source), _lazy(restored)
+        order = list(range(before.ndim))
+        if OME in restored.image._extras:  # OME has its own order of axes, and none of length 1.
+            found = restored.image.axes
+            letters = ome_axes(self._stored([]).axes).replace("S", "S" if "S" in found else "C")
+            order.sort(key=lambda axis: found.find(letters[axis]))
+        after = after.reshape([before.shape[axis] for axis in order]).transpose(np.argsort(order).tolist())
         if not self.encoding.keeps_scale:
             after = after * (self.encoding.white / self.encoding.limits[1])
         return before_and_after(self.arrangement.channels(before), self.arrangement.channels(after))
@@ -120,17 +132,19 @@ class _Job:
         recipe, masking = self.recipe, self.recipe.masking
         return recipe.options | {
             "input": fingerprint(self.paths.input),
+            "companions": [fingerprint(path) for path in self.source.companions],
+            "series": recipe.series,
             "PSF": _digest(recipe.psf),
             "mask": [_digest(masking.mask), masking.saturation, masking.ignore_nan],
-            "axes": self.arrangement.axes,
+            "axes": self.arrangement.axes.replace("P", "Q"),  # Both are frames.
             "dtype": self.encoding.dtype.name,
             "tile": recipe.tile,
         }
 
     def _channels(self) -> list[tuple[Channel, Channel | None]]:
-        axes, pixels, masking = self.arrangement.axes, self.source.pixels, self.recipe.masking
+        axes, pixels, masking = self.arrangement.axes, self.source.pixels, self.masking
         order = tuple(axis for axis in self.arrangement.order if axes[axis] != "C")
-        mask = LazyMask(masking.for_image(self.source.image), pixels, axes) if masking.is_active else None
+        mask = LazyMask(masking, pixels, axes) if masking.is_active else None
         count = pixels.shape[axes.index("C")] if "C" in axes else 1
         return [(Channel(pixels, order, c), Channel(mask, order, c) if mask else None) for c in range(count)]
 
@@ -150,13 +164,6 @@ class _Job:
             tiling = paced(plan_tiles(own, shape, side), pixels, masked=mask is not None)
             tasks.append(TileTask(tiling, pixels, mask, self.encoding, store))
         return tasks
-
-    @staticmethod
-    def _chunks(task: TileTask) -> tuple[int, ...]:
-        return tuple(
-            s.stop - s.start
-            for s in task.pixels.region_in_file(task.tiling.core((0,) * len(task.tiling.shape)))
-        )
 
     def _run(
         self,
@@ -193,7 +200,8 @@ class _Job:
         self, tasks: list[TileTask], outcomes: list[tuple[Outcome, str]], kept: set[str]
     ) -> list[Restoration]:
         image, clipped = self.source.image, sum(outcome.clipped for outcome, _ in outcomes)
-        if lost := losses(image, image, self.encoding, clipped, kept, expected=self.recipe.dtype is not None):
+        stored, expected = self._stored(tasks), self.recipe.dtype is not None
+        if lost := losses(stored, image, self.encoding, clipped, kept, expected=expected):
             warnings.warn(f"{self.paths.output}: {lost}", stacklevel=1)
         if self.recipe.options["tol"] != 0 and not all(outcome.converged for outcome, _ in outcomes):
             warnings.warn(
@@ -211,6 +219,13 @@ class _Job:
             )
             for task, (outcome, explanation) in zip(tasks, outcomes, strict=True)
         ]
+
+
+def _lazy(source: Input) -> Any:
+    chunks = tuple({"Y": 4096, "X": 4096, "S": -1}.get(letter, 1) for letter in source.image.axes)
+    return require("dask.array").from_array(
+        source.pixels, chunks, name=False, meta=np.empty(0, source.pixels.dtype)
+    )
 
 
 def _digest(array: Array | None) -> str | None:

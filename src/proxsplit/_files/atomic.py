@@ -10,8 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import StrPath, system_error
-
-_UNFINISHED: set[Path] = set()
+from .scratch import hidden_sibling, scratch_folder
 
 
 class CheckedFile(io.BufferedWriter):
@@ -54,26 +53,40 @@ def check_writable(path: StrPath, *, overwrite: bool = False) -> None:
         pass
 
 
-def remove_unfinished() -> None:
-    """Delete every temporary file of this process, before an exit that will not unwind the writers."""
-    for temporary in _UNFINISHED.copy():
-        with suppress(OSError):
-            temporary.unlink()
+def replace_folder(path: StrPath, folder: Path) -> None:
+    """Give a finished folder the name `path`. What had that name is deleted only afterwards."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.exists():
+            target.rename(hidden_sibling(path, "replaced"))
+        folder.rename(target)
+    finally:
+        with suppress(OSError):  # The next run tries again.
+            settle_folder(path)
+
+
+def settle_folder(path: StrPath) -> None:
+    """Conclude a `replace_folder`, wherever it stopped: `path` is then the old folder or the new, whole."""
+    target = Path(os.path.realpath(path))
+    replaced, discarded = hidden_sibling(path, "replaced"), hidden_sibling(path, "discarded")
+    if discarded.exists():
+        shutil.rmtree(discarded)
+    if replaced.exists():
+        if target.exists():  # Under its new name, a half-deleted folder is never put back.
+            shutil.rmtree(replaced.rename(discarded))
+        else:
+            replaced.rename(target)
 
 
 @contextmanager
 def _temporary(path: StrPath, overwrite: bool) -> Iterator[tuple[Path, Path]]:
     target = Path(os.path.realpath(path))  # A symbolic link is written through.
-    temporary = target.parent / f".partial-{secrets.token_hex(8)}{Path(path).suffix}"
     try:
         _check_target(target, overwrite)
-        try:
-            _UNFINISHED.add(temporary)
-            temporary.touch(exist_ok=False)
+        with scratch_folder(target) as folder:
+            temporary = folder / f"{secrets.token_hex(8)}{Path(path).suffix}"
+            temporary.touch()
             yield temporary, target
-        finally:
-            temporary.unlink(missing_ok=True)
-            _UNFINISHED.discard(temporary)
     except OSError as error:
         raise system_error(path, "write", error) from None
 

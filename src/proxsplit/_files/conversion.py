@@ -14,7 +14,7 @@ from .table import Format
 from .units import standard
 
 _DTYPES = ("uint8", "uint16", "float32", "float64")
-_NOT_IN_OME = ("float16", "int64", "uint64")
+_NOT_IN_OME_TIFF = ("float16", "int64", "uint64")
 
 
 def check_fit(format: Format, image: Image) -> None:
@@ -67,7 +67,9 @@ def choose_encoding(
         format.name == "NPY" and values is not None and values.dtype == bool
     ):
         return unsigned_encoding(model, 8, exactly=True)
-    if model.pixels.dtype.name in format.lacks or (ome and model.pixels.dtype.name in _NOT_IN_OME):
+    if model.pixels.dtype.name in format.lacks or (
+        ome and not format.markers and model.pixels.dtype.name in _NOT_IN_OME_TIFF
+    ):
         wider = np.result_type(model.pixels.dtype, np.float32)
         return Encoding(wider, 8 * wider.itemsize)
     return own_encoding(model)

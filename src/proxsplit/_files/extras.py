@@ -3,6 +3,7 @@
 A key is worded for the warning that says it was dropped. What no format can write has the value True.
 """
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,12 +23,21 @@ OME = "the rest of the OME metadata"  # XML
 INSTRUMENT = "the instrument's other settings"  # the vendor's text
 FITS = "the FITS header and world coordinates"  # its cards, as text
 FITS_UNITS = "the other units of the FITS file"  # the bytes before the image, and those after
-PLACEMENT = "OME-Zarr's translation"  # {axis: offset}
+PLACEMENT = "OME-Zarr's translation"
 CMYK = "the CMYK separation (the output is RGB)"
 ANIMATION = "the frames of the animation"
 
 # These say where each pixel lies, so they hold only for pixels of the same shape.
 PLACED = (GEOTIFF, FITS, FITS_UNITS)
+AS_TEXT = {TEXT, ATTRIBUTES, FITS, INSTRUMENT}
+
+
+def texts(extras: Mapping[str, Any]) -> dict[str, str]:
+    """Return all of `AS_TEXT`, under keywords, for a format that has room for text but knows none of them."""
+    found = dict(extras.get(TEXT, {}))
+    if ATTRIBUTES in extras:
+        found["Attributes"] = json.dumps(extras[ATTRIBUTES], ensure_ascii=False)
+    return found | {name: extras[key] for name, key in {"FITS header": FITS, "Instrument": INSTRUMENT}.items() if key in extras}
 
 
 def as_text(raw: bytes) -> str:

@@ -1,16 +1,19 @@
 """How large an image may be, judged from its shape alone."""
 
 import math
+import resource
+import sys
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
+from .. import _kernels
+from .._cgroups import memory_headroom
 from .errors import Refusal
 
 MAX_SAMPLES = 2**36
-
-_MEMBERSHIP = Path("/proc/self/cgroup")
-_CGROUPS = Path("/sys/fs/cgroup")
-_VERSION_1 = ("limit_in_bytes", "usage_in_bytes", "total_inactive_file")
+# Address space that a run takes beyond its arrays: libraries that load on use, and for each thread a stack
+# and an arena of the allocator. With too little, tests/cli/test_limits.py ends in "not enough memory".
+_LIBRARIES, _THREAD = 128 << 20, 80 << 20
 
 
 def check_size(shape: tuple[int, ...]) -> None:
@@ -33,31 +36,16 @@ def check_memory(nbytes: int) -> None:
 
 
 def available_memory() -> int:
-    """Return the bytes that this process can take without swapping or passing a container's limit."""
+    """Return the bytes that this process can take without swapping or passing a limit that is set on it."""
     import psutil
 
-    return max(0, min([psutil.virtual_memory().available, *_cgroup_headroom()]))
+    return max(
+        0, min([psutil.virtual_memory().available, *memory_headroom(), *_ulimit_headroom(psutil.Process())])
+    )
 
 
-def _cgroup_headroom() -> Iterator[int]:
-    """Yield what is left under each limit on this process's control group and its ancestors."""
-    try:
-        memberships = _MEMBERSHIP.read_text().splitlines()
-    except OSError:
-        return
-    for membership in memberships:
-        _, controllers, group = membership.split(":", 2)
-        if not controllers:
-            root, limit, usage, cache = _CGROUPS, "max", "current", "inactive_file"
-        elif "memory" in controllers.split(","):
-            root, limit, usage, cache = _CGROUPS / "memory", *_VERSION_1
-        else:
-            continue
-        own = Path(group.lstrip("/"))
-        for folder in (root / level for level in (own, *own.parents)):
-            try:
-                allowed, used = (int((folder / f"memory.{name}").read_text()) for name in (limit, usage))
-                statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-            except (OSError, ValueError):  # Not mounted here, or the limit is "max".
-                continue
-            yield allowed - used + int(statistics.get(cache, 0))
+def _ulimit_headroom(process: Any) -> Iterator[int]:
+    """Yield what is left under ``ulimit -v`` and ``ulimit -d``, which only Linux enforces."""
+    for kind, name in {resource.RLIMIT_AS: "vms", resource.RLIMIT_DATA: "data"}.items():
+        if sys.platform == "linux" and (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield limit - getattr(process.memory_info(), name) - _LIBRARIES - _THREAD * _kernels.threads()

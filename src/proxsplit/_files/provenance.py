@@ -30,6 +30,11 @@ def with_step(image: Image, **step: Any) -> Image:
     return replace(image, _origin={**image._origin, "steps": steps})
 
 
+def to_record(image: Image) -> dict[str, Any] | None:
+    text = to_text(image)
+    return json.loads(text) if text else None
+
+
 def to_text(image: Image) -> str | None:
     """Return the record as one line of printable ASCII, with nothing that a format would take for markup."""
     if not (steps := image._origin.get("steps")):

@@ -13,7 +13,7 @@ from .errors import Refusal, StrPath, reading
 from .image import Image
 from .limits import check_memory, check_size
 from .source import Source, choose, stacked
-from .table import FORMATS, Format, stored_format
+from .table import FORMATS, Format, is_store, named_format, stored_format
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,12 @@ def companions(path: StrPath) -> tuple[str, ...]:
 
 def detect_format(path: StrPath) -> str | None:
     """Return the name of the format of a file, if it is one of ours."""
+    if (
+        os.path.isdir(path)
+        and not is_store(path)
+        and named_format(path) in [row for row in FORMATS if row.markers]
+    ):
+        raise Refusal("it is a folder, and not a whole Zarr store; name an image file or a store")
     format = stored_format(path)
     if format is None and not os.path.getsize(path):
         raise Refusal("the file is empty")

@@ -90,6 +90,8 @@ def stacked(sources: Sequence[Source], path: str) -> Source:
         places = (image.positions or (Position(),) * count(image, "P") for image in images)
         fields["positions"] = tuple(place for own in places for place in own)
 
+    fields["_origin"] = {**images[0]._origin, "series": [image._origin for image in images]}
+
     def decode() -> np.ndarray:
         samples = np.empty((len(sources), *first.shape), first.dtype)
         for slot, source in zip(samples, sources, strict=True):

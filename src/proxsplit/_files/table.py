@@ -3,7 +3,9 @@
 ``open_sources(path)``          always: a context that yields a `Source` for each image in the file
 ``open_array(path, series)``    if a source is `sliceable`: a context that yields its pixels, unread
 ``write(file, image, ...)``     if `writable`: returns the names of the metadata that it kept
-``tile_writer``, ``TileStore``  with `tiles`, for a file and for a folder
+``tile_writer``                 with `tiles`
+
+A format that is kept as a folder has ``check_target``, ``write_store`` and ``TileStore`` for the last two.
 """
 
 import importlib

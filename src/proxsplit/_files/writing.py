@@ -77,9 +77,12 @@ def write_image(
         given, model = _describe(image, like, axes, format)
         check_fit(format, given)
         encoding = choose_encoding(format, model, given.pixels, dtype, ome=asks_for_ome(path))
-        with atomic_write(path, overwrite=overwrite) as temporary, CheckedFile(temporary) as file:
-            stored, clipped = convert(format, given, model, encoding)
-            kept = format.module.write(file, stored, quality=int(quality), ome=asks_for_ome(path))
+        stored, clipped = convert(format, given, model, encoding)
+        if format.markers:
+            kept = format.module.write_store(path, stored, overwrite=overwrite)
+        else:
+            with atomic_write(path, overwrite=overwrite) as temporary, CheckedFile(temporary) as file:
+                kept = format.module.write(file, stored, quality=int(quality), ome=asks_for_ome(path))
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     bare = like is None and not isinstance(image, Image)
@@ -98,13 +101,13 @@ def check_output(
             choose_encoding(format, like, blank((1,), like.pixels.dtype), dtype, ome=False)
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
-    check_writable(path, overwrite=overwrite)
+    (format.module.check_target if format.markers else check_writable)(path, overwrite=overwrite)
 
 
 def _format(path: StrPath) -> Format:
-    if (format := named_format(path)) and format.writable and not format.markers:
+    if (format := named_format(path)) and format.writable:
         return format
-    suffixes = ", ".join(row.suffixes[0] for row in FORMATS if row.writable and not row.markers)
+    suffixes = ", ".join(row.suffixes[0] for row in FORMATS if row.writable)
     raise Refusal(f"the name does not tell a format that can be written; end it in {suffixes}")
 
 

@@ -2,15 +2,21 @@
 
 import itertools
 import logging
+import os
+import signal
+import socket
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
+from urllib.parse import urlsplit
 
 from .. import _kernels
 from .._files import available_memory, check_memory
 from .._files.errors import require
 
-_CONNECTING, _WAITING = 4, 60  # seconds for a scheduler to answer, and to have a worker
+# Seconds to find that nothing is at an address, and to wait for a busy scheduler and for its first worker.
+_CONNECTING, _WAITING = 4, 120
 # Tiles handed out at a time, for each thread: enough to keep it busy, and few enough that results do not
 # pile up. A batch on threads ends with its slowest tile, so it is longer. See benchmarks/tiles.py.
 _BATCH, _QUEUE = 8, 3
@@ -22,7 +28,7 @@ def connected(workers: int | None, address: str | None) -> Iterator[Any]:
     if workers is None and address is None:
         yield None
         return
-    distributed = require("distributed")
+    require("distributed")
     with ExitStack() as stack:
         # What Dask logs of a failed task reaches the caller as an exception.
         logger = logging.getLogger("distributed")
@@ -30,9 +36,7 @@ def connected(workers: int | None, address: str | None) -> Iterator[Any]:
         logger.setLevel(logging.CRITICAL)
         target = address or stack.enter_context(_local_cluster(workers))
         try:
-            client = stack.enter_context(
-                distributed.Client(target, timeout=_CONNECTING if address else 60, set_as_default=False)
-            )
+            client = stack.enter_context(_client(target, _CONNECTING if address else _WAITING))
         except (OSError, ValueError):
             raise OSError(
                 f"cannot reach a Dask scheduler at {address}; check that it runs, at an address like tcp://HOST:8786"
@@ -46,22 +50,63 @@ def connected(workers: int | None, address: str | None) -> Iterator[Any]:
         yield client
 
 
+def _client(target: Any, patience: float) -> Any:
+    """The system accepts a connection for a scheduler that is too busy to answer, so that one gets longer."""
+    connect = partial(require("distributed").Client, target, set_as_default=False)
+    try:
+        return connect(timeout=patience)
+    except OSError:
+        if patience == _WAITING:
+            raise
+        place = urlsplit(target if "://" in target else f"tcp://{target}")
+        socket.create_connection((place.hostname, place.port or 0), patience).close()
+        return connect(timeout=_WAITING)
+
+
 @contextmanager
 def _local_cluster(workers: int | None) -> Iterator[Any]:
     no_pages: dict[str, Any] = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
-    with (
-        require("dask").config.set(no_pages | {"distributed.worker.profile.enabled": False}),
-        require("distributed").LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # keeps its HTTP port on loopback too
-            memory_limit=0,  # A worker has nothing to spill, so a pause would last for ever.
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
+    with ExitStack() as stack:
+        stack.enter_context(
+            require("dask").config.set(no_pages | {"distributed.worker.profile.enabled": False})
+        )
+        with _quiet_children():
+            cluster = require("distributed").LocalCluster(
+                n_workers=0,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # keeps its HTTP port on loopback too
+                memory_limit=0,  # A worker has nothing to spill, so a pause would last for ever.
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        cluster.scale(workers)
+        cluster.wait_for_workers(workers, timeout=_WAITING)
         yield cluster
+
+
+@contextmanager
+def _quiet_children() -> Iterator[None]:
+    """Ctrl-C reaches every process of a command, and only the first is to answer it.
+
+    A thread that starts in this block does not see the signal, nor does any process that it starts later.
+    """
+    from multiprocessing import resource_tracker
+
+    # This helper outlives us, and would report the semaphores of workers that were cut short. It also lifts
+    # the block in the thread that starts it.
+    with open(os.devnull, "w") as nowhere, open(os.dup(2), "w") as terminal:
+        try:
+            os.dup2(nowhere.fileno(), 2)
+            resource_tracker.ensure_running()
+        finally:
+            os.dup2(terminal.fileno(), 2)
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def run_all(task: Callable[[Any], Any], items: Iterable[Any], client: Any, task_bytes: int) -> Iterator[Any]:

@@ -2,17 +2,19 @@
 
 import hashlib
 import os
-import tempfile
+import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _files as files
+from .._files.atomic import CheckedFile
 from .._files.errors import reading
-from .._files.table import Format
+from .._files.image import blank
+from .._files.table import FORMATS, Format
 from .._vectors import Array, Shape
 
 
@@ -50,20 +52,25 @@ class FileArray:
 class Input:
     pixels: FileArray
     image: files.Image  # The metadata and alpha. Its own pixels are not to be read.
+    companions: tuple[str, ...]
 
 
-@contextmanager
-def open_input(path: str, scratch: str, series: int | str | None = None) -> Iterator[Input]:
+def open_input(path: str, scratch: Path, series: int | str | None = None) -> Input:
     """Open an image. One that cannot be read in parts, such as a PNG, is decoded into `scratch`."""
     header = files.read_header(path, series=series, limited=False)
     if header.sliceable:
         pixels = FileArray(os.path.abspath(path), header.format, header.shape, header.dtype, header.series)
-        yield Input(pixels, header.blank)
-        return
+        return Input(pixels, header.blank, header.companions)
     image = files.read_image(path, series=series)
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=scratch) as folder:
-        files.write_image(copy := os.path.join(folder, "pixels.npy"), image.pixels, axes=image.axes)
-        yield Input(FileArray(copy, files.read_header(copy).format, header.shape, header.dtype), image)
+    pixels = spill(image.pixels, scratch)
+    return Input(pixels, replace(image, pixels=blank(pixels.shape, pixels.dtype)), header.companions)
+
+
+def spill(array: Array, scratch: Path) -> FileArray:
+    """Put an array where every worker can read the part that it needs."""
+    with CheckedFile(path := os.path.abspath(scratch / f"{secrets.token_hex(8)}.npy")) as file:
+        np.save(file, array)
+    return FileArray(path, next(row for row in FORMATS if row.name == "NPY"), array.shape, array.dtype)
 
 
 def fingerprint(path: str) -> str:

@@ -43,13 +43,21 @@ class TileTask:
     encoding: Encoding
     store: Any  # a `TileStore` that workers write to, or None to send the samples back
 
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """The shape of a whole tile, in the axes of the file."""
+        return tuple(part.stop - part.start for part in self.region(0))
+
+    def region(self, number: int) -> Region:
+        return self.pixels.region_in_file(self.tiling.numbered_core(number))
+
     def __call__(self, number: int) -> Finished:
         core = self.tiling.numbered_core(number)
         window = self.tiling.window(core)
         keep = None if self.mask is None else read_window(self.mask, window)
         result = restore_tile(self.tiling, core, read_window(self.pixels, window), keep)
         samples, clipped = self.encoding.encode(self.pixels.block_in_file(result.image))
-        region = self.pixels.region_in_file(core)
+        region = self.region(number)
         if self.store:
             self.store.write(region, samples)
         assert result.residual is not None  # only a lazy result has none

@@ -94,7 +94,8 @@ def write(file: BinaryIO, image: Image, **_: Any) -> set[str]:
         unit = (fits.ImageHDU if before else fits.PrimaryHDU)(pixels.copy(), header)
         if after and not before:
             unit.header.set("EXTEND", True, after=f"NAXIS{pixels.ndim}")
-        buffer, checksum = io.BytesIO(), image._origin.get("checksum", False)
+        # astropy gets the sum of signed bytes wrong.
+        buffer, checksum = io.BytesIO(), image._origin.get("checksum", False) and pixels.dtype != np.int8
         units = fits.HDUList([fits.PrimaryHDU(), unit] if before else [unit])
         units.writeto(buffer, output_verify="silentfix+ignore", checksum=checksum)
     for part in (before, buffer.getbuffer()[_BLOCK if before else 0 :], after):

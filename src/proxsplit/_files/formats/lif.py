@@ -37,7 +37,7 @@ def _source(own: Any, file_size: int) -> Source:
         axes=axes,
         frame_interval=_step(element, "T", "s"),
         _extras={INSTRUMENT: tostring(element, encoding="unicode")},
-        **calibration(*(_step(element, axis, "µm") for axis in "XYZ")),
+        **calibration(_step(element, "X", "µm"), _step(element, "Y", "µm"), _step(element, "Z", "µm")),
         **significant(max((positive(c.get("Resolution")) or 0 for c in descriptions), default=0), own.dtype),
     )
     channels = _channels(element, count(image, "C"))

@@ -1,6 +1,5 @@
 """From an image to OME-XML: the input's own where that still holds, and otherwise a new document."""
 
-import json
 import re
 from typing import Any
 from xml.etree import ElementTree
@@ -32,7 +31,7 @@ def to_xml(image: Image, *, tiff: bool) -> tuple[bytes, set[str]]:
     order = "".join(dict.fromkeys(axis for axis in image.axes[::-1] + "ZCT" if axis in "XYZCT"))
     planes = count(image, "Z") * count(image, "C") * count(image, "T")
     for number, pixels in enumerate(root.iterfind("Image/Pixels")):
-        dtype = image.pixels.dtype.name
+        dtype = model.ome_dtype(image.pixels.dtype).name
         pixels.attrib.update(sizes, DimensionOrder=order, Type=model.PIXEL_TYPES.get(dtype, dtype))
         pixels.attrib.update(SignificantBits=str(image.bit_depth), BigEndian="false")
         pixels.set("Interleaved", str(samples > 1).lower())
@@ -42,8 +41,7 @@ def to_xml(image: Image, *, tiff: bool) -> tuple[bytes, set[str]]:
     _remove_annotations(root, model.HISTORY)
     _annotate(root, root.findall("Image"), model.HISTORY, provenance.to_text(image))
 
-    kept = {"channels", "positions", "frame_interval", extras.OME, extras.INSTRUMENT, extras.TEXT}
-    kept |= {extras.ATTRIBUTES, extras.FITS}
+    kept = {"channels", "positions", "frame_interval", extras.OME, *extras.AS_TEXT}
     kept |= {"resolution", "spacing"} if standard(image.unit) in METRES else set()
     return ElementTree.tostring(root, encoding="UTF-8", xml_declaration=True), kept
 
@@ -95,7 +93,8 @@ def _new(image: Image, samples: int, original: Element) -> Element:
             "NominalMagnification": shared.get("magnification"),
         }
         _add(_add(root, "Instrument", ID="Instrument:0"), "Objective", ID="Objective:0", **lens)
-    texts = dict(image._extras.get(extras.TEXT, {}))
+    texts = extras.texts(image._extras)
+    vendor = texts.pop("Instrument", None)
     description = texts.pop("Description", None)
     for number, position in enumerate(_positions(image)):
         series = _add(root, "Image", ID=f"Image:{number}", Name=position.name)
@@ -116,13 +115,9 @@ def _new(image: Image, samples: int, original: Element) -> Element:
         rest["modality"] = channel.modality if _optics(channel)["AcquisitionMode"] == "Other" else None
         rest = {name: str(value) for name, value in rest.items() if value is not None}
         _annotate(root, [series.findall("Pixels/Channel")[c] for series in images], model.OPTICS, rest)
-    if extras.ATTRIBUTES in image._extras:
-        texts["Attributes"] = json.dumps(image._extras[extras.ATTRIBUTES], ensure_ascii=False)
-    if extras.FITS in image._extras:
-        texts["FITS header"] = image._extras[extras.FITS]
     _annotate(root, images, model.TEXT, texts)
     _annotate(root, images, model.ORIGINAL, image._extras.get(extras.OME))
-    _annotate(root, images, model.VENDOR, image._extras.get(extras.INSTRUMENT))
+    _annotate(root, images, model.VENDOR, vendor)
     return root
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ... import provenance
 from ...acquisition import positive
-from ...extras import IMAGEJ
+from ...extras import IMAGEJ, texts
 from ...image import Image
 from ...units import ratio, standard
 
@@ -42,6 +42,8 @@ def to_imagej(image: Image) -> dict[str, Any]:
     """Return the entries of a description. Those with a capital go into a binary tag, as they are."""
     own = {"unit": image.unit, "spacing": image.spacing, "finterval": image.frame_interval}
     entries = {**image._extras.get(IMAGEJ, {}), provenance.KEY: provenance.to_text(image)} | own
+    if notes := [f"{key} = {text}" for key, text in texts(image._extras).items()]:
+        entries["Info"] = "\n".join(filter(None, [entries.get("Info"), *notes]))
     return {
         key: _escape(value) if isinstance(value, str) and not key[0].isupper() else value
         for key, value in entries.items()

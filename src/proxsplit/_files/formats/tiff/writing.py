@@ -8,20 +8,8 @@ import imagecodecs
 import numpy as np
 import tifffile
 
-from ... import exif, provenance
-from ...extras import (
-    ATTRIBUTES,
-    DISPLAY_TABLE,
-    EXIF,
-    GEOTIFF,
-    IMAGEJ,
-    INSTRUMENT,
-    OME,
-    TEXT,
-    TIFF_TAGS,
-    XMP,
-    as_text,
-)
+from ... import exif, extras, provenance
+from ...extras import AS_TEXT, ATTRIBUTES, DISPLAY_TABLE, EXIF, GEOTIFF, IMAGEJ, OME, TEXT, TIFF_TAGS, XMP
 from ...image import Image, count, join_alpha
 from ..ome import ome_axes, ome_dtype, to_xml
 from .imagej import to_imagej
@@ -90,14 +78,13 @@ def plan_tiff(image: Image, *, ome: bool, tiled: bool = False) -> Plan:
             kept.add(DISPLAY_TABLE)
     else:
         options.update(_plain(image, axes))
-        kept |= {TEXT, ATTRIBUTES, INSTRUMENT}
-    return Plan(options, kept, order)
+    return Plan(options, kept | AS_TEXT, order)
 
 
 def _with_description(image: Image) -> Image:
     """EXIF's description has the tag that every dialect needs for itself, so it travels as text."""
     caption = exif.current_tags(image).get(exif.DESCRIPTION)
-    caption = as_text(caption) if isinstance(caption, bytes) else caption
+    caption = extras.as_text(caption) if isinstance(caption, bytes) else caption
     if not (isinstance(caption, str) and caption.strip("\0 ")):
         return image
     return replace(
@@ -134,9 +121,7 @@ def _common(image: Image, tiled: bool) -> tuple[dict[str, Any], set[str]]:
 
 def _plain(image: Image, axes: str) -> dict[str, Any]:
     """tifffile's description in JSON takes anything. A caption also goes where other programs look for it."""
-    texts, options = dict(image._extras.get(TEXT, {})), {}
-    if INSTRUMENT in image._extras:
-        texts["Instrument"] = image._extras[INSTRUMENT]
+    texts, options = extras.texts({k: v for k, v in image._extras.items() if k != ATTRIBUTES}), {}
     if not _MARKUP.search(texts.get("Description", "<")):
         options["description"] = texts.pop("Description").encode(errors="replace")
     entries = {key: value for key, value in image._extras.get(ATTRIBUTES, {}).items() if key not in LAYOUT}
