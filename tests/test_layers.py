@@ -11,7 +11,7 @@ MODULES = {
     for path in ROOT.rglob("*.py")
 }
 LAYERS = [
-    {"_kernels"},
+    {"_kernels", "_startup", "_cgroups"},
     {"_runtime", "_vectors", "_checks", "_caching", "_printing"},
     {"_numerics"},
     {"_algebra"},

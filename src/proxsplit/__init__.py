@@ -4,7 +4,7 @@ Compose operators, functions and sets as they stand on paper, and pass the resul
 `explain` tells what that will do. `deblur` restores an image with no tuning.
 """
 
-from . import io, methods, psf, testing
+from . import _startup, io, methods, psf, testing  # noqa: F401  (the first must stay first)
 from ._algebra.calculus.function import ProxableFunction, SmoothFunction
 from ._algebra.calculus.linear import Linear
 from ._algebra.calculus.monotone import MonotoneOperator

@@ -22,7 +22,9 @@ def test_samples_and_header_are_kept_and_brought_up_to_date(tmp_path, dtype):
     io.write_image(tmp_path / "out.fits", 2.0 * image.pixels, like=image)
     with fits.open(tmp_path / "out.fits", checksum=True) as (unit,):
         assert np.array_equal(unit.data, 2 * FIELD) and unit.data.dtype.name == np.dtype(dtype).name
-        assert {key: unit.header[key] for key in SKY} == SKY and unit.verify_checksum() == (2 if dtype == "i1" else 1)
+        assert {key: unit.header[key] for key in SKY} == SKY and unit.verify_checksum() == (
+            2 if dtype == "i1" else 1
+        )
         assert (unit.header["DATAMAX"], list(unit.header["HISTORY"])) == (58, ["flat-fielded"])
 
 
@@ -39,7 +41,9 @@ def test_scaled_integers_become_their_values(tmp_path):
 def test_an_extension_goes_back_among_the_other_units(tmp_path, kind):
     table = fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1, 2])], name="STARS")
     images = [getattr(fits, kind)(FIELD.astype("i2") + n, name=name) for n, name in enumerate(("SCI", "ERR"))]
-    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"TELESCOP": "T"})), *images, table]).writeto(tmp_path / "in.fits")
+    fits.HDUList([fits.PrimaryHDU(header=fits.Header({"TELESCOP": "T"})), *images, table]).writeto(
+        tmp_path / "in.fits"
+    )
     with pytest.warns(UserWarning, match="only the first .* 0 'SCI' .* 1 'ERR'"):
         assert np.array_equal(io.read_image(tmp_path / "in.fits").pixels, FIELD)
     image = io.read_image(tmp_path / "in.fits", series="ERR")
@@ -79,5 +83,9 @@ def test_a_survey_field_keeps_its_world_coordinates(data, tmp_path):
 
     source = data / "microscopy/fits/gc_2mass_k.fits"
     io.write_image(tmp_path / "a.fits", io.read_image(source))
-    before, after = (WCS(fits.getheader(path)).all_pix2world([[10, 700]], 0) for path in (source, tmp_path / "a.fits"))
-    assert np.array_equal(before, after) and np.array_equal(fits.getdata(source), fits.getdata(tmp_path / "a.fits"))
+    before, after = (
+        WCS(fits.getheader(path)).all_pix2world([[10, 700]], 0) for path in (source, tmp_path / "a.fits")
+    )
+    assert np.array_equal(before, after) and np.array_equal(
+        fits.getdata(source), fits.getdata(tmp_path / "a.fits")
+    )

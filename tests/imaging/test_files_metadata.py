@@ -39,8 +39,12 @@ def test_exif_and_xmp_are_kept_and_describe_the_upright_picture(tmp_path, route)
 @pytest.mark.parametrize("byteorder", "<>")
 def test_tiff_tags_are_kept_or_named(tmp_path, byteorder):
     tags = {33550: (12, (0.5, 0.5, 0.0)), 34735: (3, (1, 1, 0, 0)), 42113: (2, "0"), 65000: (2, "mine")}
-    extra = [(code, kind, len(value), value, True) for code, (kind, value) in (tags | {65001: (4, (8,))}).items()]
-    tifffile.imwrite(source := tmp_path / "in.tif", GREY, byteorder=byteorder, extratags=extra, description="Field 7")
+    extra = [
+        (code, kind, len(value), value, True) for code, (kind, value) in (tags | {65001: (4, (8,))}).items()
+    ]
+    tifffile.imwrite(
+        source := tmp_path / "in.tif", GREY, byteorder=byteorder, extratags=extra, description="Field 7"
+    )
     with pytest.warns(UserWarning, match="dropped the TIFF tag 65001$"):
         copied(source, tmp_path / "a.tif")
     with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
@@ -101,8 +105,14 @@ def test_imagejs_display_range_follows_the_values(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "body", "checksum"),
-    [(b"iCCP", b"p\0\0junk", 0), (b"iCCP", b"p\0\0" + zlib.compress(bytes(99))[:-6], 0), (b"pHYs", b"abc", 0)]
-    + [(b"pHYs", struct.pack(">IIB", 9, 9, 1), 1), (b"zTXt", b"k\0\0junk", 0), (b"iTXt", b"k", 0)],
+    [
+        (b"iCCP", b"p\0\0junk", 0),
+        (b"iCCP", b"p\0\0" + zlib.compress(bytes(99))[:-6], 0),
+        (b"pHYs", b"abc", 0),
+        (b"pHYs", struct.pack(">IIB", 9, 9, 1), 1),
+        (b"zTXt", b"k\0\0junk", 0),
+        (b"iTXt", b"k", 0),
+    ],
 )
 def test_a_damaged_chunk_of_metadata_is_a_warning(tmp_path, name, body, checksum):
     Pillow.fromarray(GREY).save(path := tmp_path / "a.png")

@@ -18,9 +18,13 @@ def test_nd2(data):
     nd2 = pytest.importorskip("nd2")
     stack = io.read_image(path := data / FORMATS / "example-zstack.nd2")
     assert stack.axes == "ZYX" and np.array_equal(stack.pixels, nd2.imread(path))
-    assert stack.voxel_size == pytest.approx((6, 0.32339, 0.32339), rel=1e-5) and stack.positions[0].x == 49481.8
+    assert (
+        stack.voxel_size == pytest.approx((6, 0.32339, 0.32339), rel=1e-5) and stack.positions[0].x == 49481.8
+    )
     optics = {"numerical_aperture": 0.75, "magnification": 20, "immersion_index": 1, "modality": "widefield"}
-    assert stack.channels == (io.Channel(name="FITC BP", emission=512, excitation=405, color="07FF00", **optics),)
+    assert stack.channels == (
+        io.Channel(name="FITC BP", emission=512, excitation=405, color="07FF00", **optics),
+    )
     plane = io.read_image(path := data / FORMATS / "example-multichannel.nd2")
     assert np.array_equal(plane.pixels, nd2.imread(path)) and plane.voxel_size[0] is None
     assert [channel.emission for channel in plane.channels] == [None, 450, 512, 595]
@@ -29,7 +33,9 @@ def test_nd2(data):
 def test_the_frames_of_one_nd2_position_are_found_among_the_loops(rng):
     pixels = rng.random((2, 3, 4, 2, 5, 6))
     frames = pixels.reshape(-1, 2, 5, 6)
-    file = SimpleNamespace(sizes=dict(zip("TPZCYX", pixels.shape, strict=True)), dtype=float, read_frame=frames.__getitem__)
+    file = SimpleNamespace(
+        sizes=dict(zip("TPZCYX", pixels.shape, strict=True)), dtype=float, read_frame=frames.__getitem__
+    )
     assert np.array_equal(_Frames(file, 1).whole(), pixels[:, 1])
     region = np.s_[1:2, 1:3, 1:, 2:4, :]
     assert np.array_equal(_Frames(file, 2)[region], pixels[:, 2][region])
@@ -39,17 +45,23 @@ def test_czi(data):
     czifile = pytest.importorskip("czifile")
     image = io.read_image(path := data / FORMATS / "CD_s_1_t_3_c_2_z_5.czi")
     assert image.axes == "TCZYX" and np.array_equal(image.pixels, czifile.imread(path).squeeze())
-    assert (*image.voxel_size, image.frame_interval) == pytest.approx((0.32, 0.090577, 0.090577, 60.075), rel=1e-5)
-    found = [(c.name, c.emission, c.numerical_aperture, c.immersion_index, c.modality) for c in image.channels]
+    assert (*image.voxel_size, image.frame_interval) == pytest.approx(
+        (0.32, 0.090577, 0.090577, 60.075), rel=1e-5
+    )
+    found = [
+        (c.name, c.emission, c.numerical_aperture, c.immersion_index, c.modality) for c in image.channels
+    ]
     assert found == [("LED555", 568, 1.2, 1.33, "widefield"), ("LED470", 517, 1.2, 1.33, "widefield")]
 
 
 def test_lif(data):
     liffile = pytest.importorskip("liffile")
-    with pytest.raises(ValueError, match="3 images that differ .* 1 'xzy' "):
+    with pytest.raises(ValueError, match=r"3 images that differ .* 1 'xzy' "):
         io.read_image(path := data / FORMATS / "xz-example.lif")
     image = io.read_image(path, series="xzy")
-    assert image.axes == "CZYX" and np.array_equal(image.pixels, liffile.imread(path, 1).transpose(1, 2, 0, 3))
+    assert image.axes == "CZYX" and np.array_equal(
+        image.pixels, liffile.imread(path, 1).transpose(1, 2, 0, 3)
+    )
     assert image.voxel_size == pytest.approx((0.14028, 0.22906, 0.14028), rel=1e-4)
     found = [(c.name, c.excitation, c.emission, c.numerical_aperture, c.modality) for c in image.channels]
     assert found == [("FITC", 488, 517, 1.3, "confocal"), ("TRITC", 552, 659.2, 1.3, "confocal")]
@@ -58,7 +70,8 @@ def test_lif(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "package"), [("example-zstack.nd2", "nd2"), ("CD_s_1_t_3_c_2_z_5.czi", "czifile"), ("xz-example.lif", "liffile")]
+    ("name", "package"),
+    [("example-zstack.nd2", "nd2"), ("CD_s_1_t_3_c_2_z_5.czi", "czifile"), ("xz-example.lif", "liffile")],
 )
 def test_a_cut_file_is_refused(data, tmp_path, name, package):
     pytest.importorskip(package)
@@ -71,8 +84,12 @@ def test_a_cut_file_is_refused(data, tmp_path, name, package):
 
 @pytest.mark.parametrize(
     ("start", "package", "extra"),
-    [(b"\xda\xce\xbe\n", "nd2", "nd2"), (b"ZISRAWFILE", "czifile", "czi"), (b"p\0\0\0", "liffile", "lif")]
-    + [(b"SIMPLE  =", "astropy.io.fits", "fits")],
+    [
+        (b"\xda\xce\xbe\n", "nd2", "nd2"),
+        (b"ZISRAWFILE", "czifile", "czi"),
+        (b"p\0\0\0", "liffile", "lif"),
+        (b"SIMPLE  =", "astropy.io.fits", "fits"),
+    ],
 )
 def test_without_the_extra_the_message_says_what_to_install(tmp_path, monkeypatch, start, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
@@ -89,7 +106,13 @@ def write_czi(path, blocks, xml):
 
     content, entries = b"", []
     for scene, tile, x, pixels, compression in blocks:
-        axes = [(b"X", x, pixels.shape[1]), (b"Y", 0, len(pixels)), (b"C", 0, 1), (b"S", scene, 1), (b"M", tile, 1)]
+        axes = [
+            (b"X", x, pixels.shape[1]),
+            (b"Y", 0, len(pixels)),
+            (b"C", 0, 1),
+            (b"S", scene, 1),
+            (b"M", tile, 1),
+        ]
         entry = struct.pack("<2siqii6xi", b"DV", 1, 544 + len(content), 0, compression, len(axes))
         entries.append(entry + b"".join(struct.pack("<4siifi", *axis, 0, axis[2]) for axis in axes))
         low_then_high = pixels.view(np.uint8).reshape(-1, 2).T.tobytes()
@@ -99,16 +122,23 @@ def write_czi(path, blocks, xml):
         content += segment(b"ZISRAWSUBBLOCK", head.ljust(256, b"\0") + data[compression])
     directory = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
     metadata = segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(xml), 0) + xml)
-    header = struct.pack("<ii8x32xiqqiq", 1, 0, 0, 544 + len(content), 544 + len(content) + len(directory), 0, 0)
+    header = struct.pack(
+        "<ii8x32xiqqiq", 1, 0, 0, 544 + len(content), 544 + len(content) + len(directory), 0, 0
+    )
     path.write_bytes(segment(b"ZISRAWFILE", header.ljust(512, b"\0")) + content + directory + metadata)
 
 
 def test_the_scenes_of_a_czi_are_positions_and_its_tiles_are_joined(tmp_path, rng):
     pytest.importorskip("czifile")
     pixels = rng.integers(0, 4096, (2, 5, 12), np.uint16)
-    blocks = [(0, 0, 0, pixels[0], 0), (1, 0, 9000, pixels[1, :, :6].copy(), 5), (1, 1, 9006, pixels[1, :, 6:].copy(), 6)]
-    xml = b"""<ImageDocument><Metadata><Information><Image><ComponentBitCount>12</ComponentBitCount><Dimensions>
-        <Channels><Channel Name="a"><AcquisitionMode>LaserScanningConfocalMicroscopy</AcquisitionMode>
+    blocks = [
+        (0, 0, 0, pixels[0], 0),
+        (1, 0, 9000, pixels[1, :, :6].copy(), 5),
+        (1, 1, 9006, pixels[1, :, 6:].copy(), 6),
+    ]
+    xml = b"""<ImageDocument><Metadata><Information><Image><ComponentBitCount>12</ComponentBitCount>
+        <Dimensions><Channels><Channel Name="a">
+        <AcquisitionMode>LaserScanningConfocalMicroscopy</AcquisitionMode>
         <PinholeSizeAiry>1.1</PinholeSizeAiry><PinholeSize>4.4e-05</PinholeSize></Channel></Channels>
         <S><Scenes><Scene Index="1" Name="B2"><CenterPosition>10.5,-3</CenterPosition></Scene></Scenes></S>
         </Dimensions></Image></Information></Metadata></ImageDocument>"""
@@ -122,13 +152,17 @@ def test_the_scenes_of_a_czi_are_positions_and_its_tiles_are_joined(tmp_path, rn
 def test_a_widefield_tile_scan_of_a_lif(tmp_path, rng):
     pytest.importorskip("liffile")
     pixels = rng.integers(0, 4096, (2, 5, 6), np.uint16)
-    dimension = '<DimensionDescription DimID="{}" NumberOfElements="{}" Origin="0" Length="{}" Unit="m" BitInc="0" BytesInc="{}"/>'
-    dimensions = "".join(dimension.format(*own) for own in [(1, 6, 5e-7, 2), (2, 5, 8e-7, 12), (10, 2, 1, 60)])
-    xml = f"""<LMSDataContainerHeader Version="2"><Element Name="project"><Children><Element Name="scan"><Data><Image>
-        <ImageDescription><Channels><ChannelDescription DataType="0" ChannelTag="0" Resolution="12" Min="0" Max="4095"
-        NameOfMeasuredQuantity="" Unit="" LUTName="Blue" IsLUTInverted="0" BytesInc="0" BitInc="0"/></Channels>
-        <Dimensions>{dimensions}</Dimensions></ImageDescription>
-        <Attachment Name="TileScanInfo"><Tile PosX="0.001" PosY="0"/><Tile PosX="0.002" PosY="0"/></Attachment>
+    dimension = '<DimensionDescription DimID="{}" NumberOfElements="{}" Origin="0" Length="{}" Unit="m" '
+    dimension += 'BitInc="0" BytesInc="{}"/>'
+    dimensions = "".join(
+        dimension.format(*own) for own in [(1, 6, 5e-7, 2), (2, 5, 8e-7, 12), (10, 2, 1, 60)]
+    )
+    xml = f"""<LMSDataContainerHeader Version="2"><Element Name="project"><Children>
+        <Element Name="scan"><Data><Image><ImageDescription><Channels>
+        <ChannelDescription DataType="0" ChannelTag="0" Resolution="12" Min="0" Max="4095"
+        NameOfMeasuredQuantity="" Unit="" LUTName="Blue" IsLUTInverted="0" BytesInc="0" BitInc="0"/>
+        </Channels><Dimensions>{dimensions}</Dimensions></ImageDescription>
+        <Attachment Name="TileScanInfo"><Tile PosX="0.001"/><Tile PosX="0.002"/></Attachment>
         <Attachment Name="HardwareSetting"><ATLCameraSettingDefinition NumericalAperture="0.8">
         <WideFieldChannelConfigurator><WideFieldChannelInfo FluoCubeName="DAPI" EmissionWavelength="460"/>
         </WideFieldChannelConfigurator></ATLCameraSettingDefinition></Attachment></Image></Data>

@@ -41,7 +41,9 @@ def series_of(path):
 def images_of(path):
     """Return the groups of the images in a store, each of which is valid for ome-zarr-models."""
     root = zarr.open_group(path, mode="r")
-    groups = [root] if "multiscales" in attributes(root) else [root[n] for n in attributes(root["OME"])["series"]]
+    groups = (
+        [root] if "multiscales" in attributes(root) else [root[n] for n in attributes(root["OME"])["series"]]
+    )
     for group in groups:
         assert type(models.open_ome_zarr(group)).__name__ == "Image"
     ome_types.from_xml((path / "OME" / "METADATA.ome.xml").read_text())
@@ -94,7 +96,9 @@ def test_a_type_that_ome_lacks_is_widened(tmp_path):
 def test_optics_and_positions_survive_and_stay_text(tmp_path, name):
     channels = (GFP, replace(GFP, name="b", numerical_aperture=1.2, modality="STED", pinhole=None))
     positions = (io.Position(name=HOSTILE, x=1.5, y=-2, z=0), io.Position(name="B2", x=7))
-    image = io.Image(ramp((2,) * 4 + (5, 6)), axes="PTCZYX", channels=channels, positions=positions, **CALIBRATION)
+    image = io.Image(
+        ramp((2,) * 4 + (5, 6)), axes="PTCZYX", channels=channels, positions=positions, **CALIBRATION
+    )
     for turn in ("", "again-"):
         io.write_image(path := tmp_path / f"{turn}{name}", image)
         image = io.read_image(path)
@@ -102,7 +106,11 @@ def test_optics_and_positions_survive_and_stay_text(tmp_path, name):
         assert (image.voxel_size, image.frame_interval) == ((0.3, 0.2, 0.1), 2.5)
     xml = (path / "OME/METADATA.ome.xml").read_text() if path.is_dir() else tifffile.tiffcomment(path)
     first = ome_types.from_xml(xml).images[0]
-    assert (first.name, first.stage_label.y, first.objective_settings.refractive_index) == (HOSTILE, -2, 1.515)
+    assert (first.name, first.stage_label.y, first.objective_settings.refractive_index) == (
+        HOSTILE,
+        -2,
+        1.515,
+    )
     own = first.pixels.channels[0]
     assert (own.name, own.emission_wavelength, own.color.as_rgb_tuple()) == (HOSTILE, 520, (0, 255, 0))
 
@@ -112,7 +120,10 @@ def annotated(tmp_path):
     """An OME-TIFF whose XML ome-types wrote."""
     m = ome_types.model
     channel = m.Channel(
-        name="DAPI", emission_wavelength=0.461, emission_wavelength_unit="µm", acquisition_mode="SpinningDiskConfocal"
+        name="DAPI",
+        emission_wavelength=0.461,
+        emission_wavelength_unit="µm",
+        acquisition_mode="SpinningDiskConfocal",
     )
     pixels = m.Pixels(
         dimension_order="XYZCT",
@@ -133,7 +144,9 @@ def annotated(tmp_path):
         experimenters=[m.Experimenter(institution="Lab")],
         rois=[m.ROI(union=[m.Point(x=1, y=2)])],
     )
-    tifffile.imwrite(tmp_path / "in.ome.tif", ramp((2, 5, 6)), description=model.to_xml().encode(), metadata=None)
+    tifffile.imwrite(
+        tmp_path / "in.ome.tif", ramp((2, 5, 6)), description=model.to_xml().encode(), metadata=None
+    )
     return io.read_image(tmp_path / "in.ome.tif")
 
 
@@ -148,7 +161,11 @@ def test_what_we_do_not_understand_is_kept_while_it_holds(annotated, tmp_path):
     io.write_image(tmp_path / "a.ome.tif", annotated.pixels / 2, like=annotated, dtype="float32")
     model, _ = series_of(tmp_path / "a.ome.tif")
     pixels = model.images[0].pixels
-    assert (model.experimenters[0].institution, len(model.rois), pixels.planes[1].exposure_time) == ("Lab", 1, 0.25)
+    assert (model.experimenters[0].institution, len(model.rois), pixels.planes[1].exposure_time) == (
+        "Lab",
+        1,
+        0.25,
+    )
     assert (pixels.type.value, pixels.physical_size_x_unit.value) == ("float", "Å")
 
     io.write_image(tmp_path / "b.ome.tif", replace(annotated, channels=(GFP,)))
@@ -208,7 +225,8 @@ def test_the_pyramid_holds_means_in_their_places(tmp_path, rng):
 def store(path, axes, shape, *, version="0.5", **more):
     """Write OME-Zarr whose scale along the axes is 1, 2, 3 and so on."""
     axes = [
-        {"name": name, "type": kind} | ({"unit": "angstrom"} if kind == "space" else {}) for name, kind in axes
+        {"name": name, "type": kind} | ({"unit": "angstrom"} if kind == "space" else {})
+        for name, kind in axes
     ]
     steps = [{"type": "scale", "scale": list(range(1, len(axes) + 1))}]
     multiscale = {"axes": axes}
@@ -218,7 +236,9 @@ def store(path, axes, shape, *, version="0.5", **more):
         multiscale = {"coordinateSystems": [{"name": "physical", "axes": axes}]}
     multiscale["datasets"] = [{"path": "s0", "coordinateTransformations": steps}]
     ome = {"version": version, "multiscales": [multiscale], **more}
-    zarr.create_group(path, attributes={"ome": ome, "lab": {"id": "007"}}).create_array("s0", data=ramp(shape))
+    zarr.create_group(path, attributes={"ome": ome, "lab": {"id": "007"}}).create_array(
+        "s0", data=ramp(shape)
+    )
     return path
 
 
@@ -234,15 +254,21 @@ def store(path, axes, shape, *, version="0.5", **more):
 )
 @pytest.mark.parametrize("version", ["0.5", "0.6"])
 def test_axes_go_by_their_type_and_meaning(tmp_path, names, kinds, stored, ours, version):
-    source = store(tmp_path / "in.zarr", zip(names.split(), kinds.split(), strict=True), (5, 6, 7), version=version)
+    source = store(
+        tmp_path / "in.zarr", zip(names.split(), kinds.split(), strict=True), (5, 6, 7), version=version
+    )
     image = io.read_image(source)
-    assert image.axes == ours and np.array_equal(image.pixels, np.einsum(f"{stored}->{ours}", ramp((5, 6, 7))))
+    assert image.axes == ours and np.array_equal(
+        image.pixels, np.einsum(f"{stored}->{ours}", ramp((5, 6, 7)))
+    )
     assert image.voxel_size[2] == pytest.approx(1e-4 * (stored.index("X") + 1))
 
     io.write_image(tmp_path / "out.zarr", image)
     (group,) = images_of(tmp_path / "out.zarr")
     (multiscale,) = attributes(group)["multiscales"]
-    assert [axis["name"] for axis in multiscale["axes"]] == names.split() and group.attrs["lab"] == {"id": "007"}
+    assert [axis["name"] for axis in multiscale["axes"]] == names.split() and group.attrs["lab"] == {
+        "id": "007"
+    }
     assert np.array_equal(group["0"][:], ramp((5, 6, 7)))
     steps = multiscale["datasets"][0]["coordinateTransformations"]
     assert steps[0]["scale"] == [1, 2, 3] and len(steps) == 1 + (version == "0.6")

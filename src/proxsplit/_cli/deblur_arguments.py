@@ -10,8 +10,9 @@ import pywt
 from .._deblur.settings import BOUNDARIES, NOISES
 from .messages import UsageError
 
-_DESCRIPTION = """Restore PNG, TIFF, JPEG, .npy or Zarr images from a known blur. The noise level and the
-weight of the prior are chosen from each image. Bit depth, alpha and metadata are kept."""
+_DESCRIPTION = """Restore PNG, TIFF, JPEG, .npy, Zarr, FITS, ND2, CZI or LIF images
+from a known blur. The noise level and the weight of the prior are chosen from each image.
+Bit depth, alpha and metadata are kept."""
 
 _EPILOG = """PSFs, with lengths in pixels:
   gaussian:sigma=2[,size=9]    disk:radius=4    airy:radius=3    motion:length=15,angle=30
@@ -128,7 +129,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--format",
-        choices=("png", "tif", "jpg", "npy", "zarr"),
+        choices=("png", "tif", "jpg", "npy", "zarr", "fits", "ome.tif", "ome.zarr"),
         metavar="NAME",
         help="for a folder: %(choices)s (default: as each input)",
     )

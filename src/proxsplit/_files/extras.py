@@ -37,7 +37,11 @@ def texts(extras: Mapping[str, Any]) -> dict[str, str]:
     found = dict(extras.get(TEXT, {}))
     if ATTRIBUTES in extras:
         found["Attributes"] = json.dumps(extras[ATTRIBUTES], ensure_ascii=False)
-    return found | {name: extras[key] for name, key in {"FITS header": FITS, "Instrument": INSTRUMENT}.items() if key in extras}
+    return found | {
+        name: extras[key]
+        for name, key in {"FITS header": FITS, "Instrument": INSTRUMENT}.items()
+        if key in extras
+    }
 
 
 def as_text(raw: bytes) -> str:

@@ -43,7 +43,7 @@ def to_imagej(image: Image) -> dict[str, Any]:
     own = {"unit": image.unit, "spacing": image.spacing, "finterval": image.frame_interval}
     entries = {**image._extras.get(IMAGEJ, {}), provenance.KEY: provenance.to_text(image)} | own
     if notes := [f"{key} = {text}" for key, text in texts(image._extras).items()]:
-        entries["Info"] = "\n".join(filter(None, [entries.get("Info"), *notes]))
+        entries["Info"] = "\n".join([str(entries["Info"]), *notes] if "Info" in entries else notes)
     return {
         key: _escape(value) if isinstance(value, str) and not key[0].isupper() else value
         for key, value in entries.items()
