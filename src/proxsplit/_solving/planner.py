@@ -9,6 +9,7 @@ from .._algebra.problems import FixedPoint, SplitProblem
 from .._maps.admm.map import admm_pieces, admm_system
 from .._maps.common.base import Unsuitable
 from .._maps.common.fusion import WORKING_SET, rotated
+from .._maps.counts import counts_light
 from .._maps.forward_backward.dual import dual_of_denoising
 from .._maps.forward_backward.map import STEP
 from .._model.model import Model
@@ -26,6 +27,7 @@ from ..methods import (
     HybridCQ,
     Mann,
     Method,
+    RootLBFGS,
     Tseng,
     ViscosityTseng,
     WorkingSet,
@@ -146,6 +148,9 @@ _RULES = (
         lambda m: all(t.atom._facts.quadratic for t in m.terms),
         CG(precondition=True),
         "every term is quadratic",
+    ),
+    Rule(
+        counts_light, RootLBFGS(), "these are Poisson counts of non-negative light, which suits its scaling"
     ),
     Rule(_is_lasso, WorkingSet(), "this is a LASSO with an explicit matrix, so few columns matter"),
     Rule(_is_large_denoising, DualFISTA(), "this is denoising, whose dual takes one fused pass a step"),

@@ -106,6 +106,9 @@ def _operator_trials(A: LinearOperator, x: Array, y: Array, points: Sampler) -> 
             factors = np.abs(scipy.fft.rfftn(factors))
         diagonal = partial(multiply_in, facts.eigenbasis, factors)
         yield "eigenbasis", A._apply(diagonal(u).astype(u.dtype)), diagonal(A._apply(u))
+    if facts.non_negative:
+        spikes = A._apply((np.abs(x) / (np.abs(x).max() or 1)) ** 16)  # few, so that no entry hides another
+        yield "non_negative", spikes, np.abs(spikes)
     if facts.shift_invariant:
         axes = range(-facts.shift_invariant, 0)
         shifted = partial(np.roll, shift=list(axes), axis=axes)

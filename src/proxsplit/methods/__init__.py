@@ -11,6 +11,7 @@ from .._maps.forward_backward.trial import Trial
 from .._maps.primal_dual.map import PrimalDualMap
 from ._admm import ADMM
 from ._base import Method, State
+from ._counts import RichardsonLucy, RootLBFGS
 from ._cq import CQ, Bnouhachem, HybridCQ, QuXiu
 from ._douglas_rachford import DavisYin, DouglasRachford
 from ._fixed_point import Halpern, Mann, SakuraiIiduka
@@ -55,6 +56,8 @@ __all__ = [
     "PrimalDualMap",
     "ProjectionContraction",
     "QuXiu",
+    "RichardsonLucy",
+    "RootLBFGS",
     "SakuraiIiduka",
     "State",
     "Sweep",

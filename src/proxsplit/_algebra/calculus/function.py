@@ -25,7 +25,7 @@ class Function(OnArrays, ABC):
     _shortcuts: ClassVar[tuple[str, ...]] = (
         "_declare", "lipschitz", "_conjugate_value", "_conjugate_prox", "_dual_scale", "_weighted_dual_scale",
         "_weighted_conjugate_value", "_project_domain", "_as_terms", "_summands", "_merged_with",
-        "_combined_with", "_by_blocks", "__matmul__",
+        "_combined_with", "_by_blocks", "__matmul__", "_value_and_gradient",
     )  # fmt: skip
 
     _is_a_set: ClassVar[bool] = False
@@ -47,6 +47,9 @@ class Function(OnArrays, ABC):
 
     def _gradient(self, x: Array) -> Array:
         raise TypeError(f"{self!r} has no gradient; MoreauEnvelope(f, parameter) is a smooth stand-in")
+
+    def _value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        return self._value(x), self._gradient(x)
 
     def _prox(self, x: Array, step: Any) -> Array:
         raise TypeError(f"{self!r} has no prox; proxable(value, prox) makes a function that has one")

@@ -78,7 +78,8 @@ def _positive_root(p: Array, q: Array) -> Array:
 class KullbackLeibler(_Loss):
     """Σ b log(b/x) − b + x on x ≥ 0: the negative log-likelihood of Poisson counts `b`, from its least.
 
-    `b` may hold zeros. The gradient has no Lipschitz constant, and `solve` uses the prox instead.
+    `b` may hold zeros. The gradient has no Lipschitz constant, so `solve` takes the prox, or
+    `methods.RootLBFGS` for light behind a blur.
 
     Examples
     --------
@@ -99,7 +100,7 @@ class KullbackLeibler(_Loss):
 
     def _declare(self) -> FunctionStructure:
         # Gradient steps do not see the edge of the domain, so methods take the prox.
-        return super()._declare()._with(smooth=False)
+        return super()._declare()._with(smooth=False, _counts=self._counts)
 
     def _value(self, x: Array) -> float:
         return float(kl_div(self._counts, x, dtype=float).sum())

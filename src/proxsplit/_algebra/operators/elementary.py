@@ -11,7 +11,7 @@ from ..._caching import cached
 from ..._checks import check_finite, float_dtype, like, own_array
 from ..._printing import show
 from ..._vectors import Array, DType, Shape, complex_dtype, real_dtype
-from ..structure.records import OperatorStructure
+from ..structure.records import OperatorStructure, later
 from .base import LinearOperator
 
 _EXACT_NORM_LIMIT = 512  # up to this shorter side, all eigenvalues cost less than Lanczos steps do
@@ -163,7 +163,8 @@ class Matrix(LinearOperator):
         return (self.norm(), self.norm() * (1 + 1e-14)) if self._is_small() else super()._norm_estimates()
 
     def _declare(self) -> OperatorStructure:
-        return OperatorStructure(matrix=self._entries, real=self._entries.dtype.kind != "c")
+        M, real = self._entries, self._entries.dtype.kind != "c"
+        return OperatorStructure(matrix=M, real=real, non_negative=real and later(lambda: bool(M.min() >= 0)))
 
     def __repr__(self) -> str:
         return f"Matrix({show(self._entries)})"

@@ -30,6 +30,7 @@ def from_parts(
     inherited: dict[str, Any] = {
         "matrix": matrix if all(part._facts._states("matrix") for part in parts) else None,
         "real": lambda: not any(part._is_complex() for part in parts),
+        "non_negative": lambda: all(part._facts.non_negative for part in parts) or None,
         "shift_invariant": min(part._facts.shift_invariant or 0 for part in parts),
         "_real_linear": any(part._facts._real_linear for part in parts),
     }
@@ -102,6 +103,7 @@ class Scaled(LinearOperator):
             cogram=facts.cogram and facts.cogram.scaled(abs(factor) ** 2),
             eigenbasis=facts.eigenbasis,
             real=later(lambda: not (factor.imag or A._is_complex())),
+            non_negative=later(lambda: (not factor.imag and factor.real >= 0 and facts.non_negative) or None),
         )
 
     def __repr__(self) -> str:

@@ -100,6 +100,8 @@ class OperatorStructure(Record):
         A on flattened arrays, for factorisations.
     real : bool
         Whether real input gives real output. If it is not known, A is applied once to see.
+    non_negative : bool
+        Whether no entry is negative, as for a blur of light. It lets `solve` take `RootLBFGS` for counts.
 
     Examples
     --------
@@ -125,6 +127,7 @@ class OperatorStructure(Record):
     diagonal: Any = None
     matrix: Any = None
     real: bool | None = None
+    non_negative: bool | None = None
     _real_linear: bool = False  # A is linear over the real numbers only
 
     def __post_init__(self) -> None:
@@ -155,6 +158,7 @@ class OperatorStructure(Record):
                     1.0 * np.broadcast_to(d, in_shape).ravel(), format="csr"
                 ),
                 real=d.dtype.kind != "c",
+                non_negative=lambda: d.dtype.kind != "c" and bool(d.min() >= 0),
                 shift_invariant=next((k for k, n in enumerate(d.shape[::-1]) if n > 1), len(in_shape)),
             )
         if known.eigenbasis == "fft":
@@ -248,6 +252,8 @@ class FunctionStructure(Record):
     indicator: bool | None = None
     conjugate: bool | None = None
     valued: bool = True
+    _counts: Any = None  # f is the Kullback-Leibler divergence of these counts
+    _kernels: tuple[str, ...] = ()  # what `explain` says of a compiled `_value_and_gradient`
     _point: Any = None  # f is the indicator of this one point
     _in_place: bool = False  # `_resolve_into` is the prox, without a copy
     _by_cuts: bool = False  # `_cut` gives half-spaces that hold the set
