@@ -23,9 +23,11 @@ from ._algebra.operators import LinearOperator
 from ._algebra.operators.adapters import as_operator, linear_operator
 from ._algebra.operators.blocks import BlockDiagonal, Blocks, HStack, VStack
 from ._algebra.operators.convolution import Convolution
-from ._algebra.operators.differences import Gradient, Hessian
-from ._algebra.operators.elementary import Diagonal, Identity, Mask, Matrix
+from ._algebra.operators.differences import Gradient, Hessian, SymmetricGradient
+from ._algebra.operators.elementary import Diagonal, Identity, Mask, Matrix, ZeroOperator
+from ._algebra.operators.indexing import Crop, Pad, Reshape, Slice, Transpose
 from ._algebra.operators.quadrature import L2Space
+from ._algebra.operators.sums import AxisSum, Broadcast
 from ._algebra.operators.transforms import DCT, FFT
 from ._algebra.operators.undecimated import UndecimatedWavelet
 from ._algebra.operators.wavelet import Wavelet
@@ -56,12 +58,15 @@ __all__ = [
     "DCT",
     "FFT",
     "AffineSet",
+    "AxisSum",
     "Ball",
     "BlockDiagonal",
     "Blocks",
     "Box",
+    "Broadcast",
     "ConvergenceWarning",
     "Convolution",
+    "Crop",
     "Diagonal",
     "Distance",
     "ElasticNet",
@@ -98,27 +103,33 @@ __all__ = [
     "NuclearNorm",
     "OperatorStructure",
     "PSDCone",
+    "Pad",
     "Point",
     "Projector",
     "ProxableFunction",
     "Quadratic",
     "Reals",
+    "Reshape",
     "Resolvent",
     "Restoration",
     "Result",
     "SecondOrderCone",
     "SeparableSum",
     "Simplex",
+    "Slice",
     "SmoothFunction",
     "Spectrum",
     "SplitFeasibility",
     "SplitMinimization",
     "SquaredNorm",
+    "SymmetricGradient",
     "TotalVariation",
+    "Transpose",
     "UndecimatedWavelet",
     "VStack",
     "VariationalInequality",
     "Wavelet",
+    "ZeroOperator",
     "as_operator",
     "deblur",
     "explain",

@@ -45,7 +45,9 @@ def recognise(model: Model) -> Callable[[], FusedStep] | None:
     if not (isinstance(balls.atom, Conjugate) and balls.operator is None and balls.offset is None):
         return None
     K, (radius, lengths), ndim = fit.operator.inner, unweighted(balls.atom.inner), len(fit.shape)
-    planar = is_stock(K, Gradient) and K._axes == (ndim - 2, ndim - 1) and not K._periodic
+    planar = (
+        is_stock(K, Gradient) and K._axes == (ndim - 2, ndim - 1) and not K._periodic and K._spacing == (1, 1)
+    )
     if (
         not (planar and shrinks_all_components(lengths, K))
         or fit.offset is None

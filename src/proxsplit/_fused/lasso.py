@@ -33,6 +33,8 @@ def lasso_terms(model: Model) -> tuple[Term, Term, float] | None:
         return None
     if not (is_stock(fits[0].operator, Matrix) and all(is_stock(t.atom, SquaredNorm) for t in model.smooth)):
         return None
+    if len(model.shape) > 1:  # the matrix acts along an axis
+        return None
     return fits[0], model.nonsmooth[0], sum(term.weight for term in model.smooth if term in plain)
 
 

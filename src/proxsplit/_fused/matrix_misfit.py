@@ -158,7 +158,9 @@ class _BallMisfit(MatrixMisfit):
 
 
 def _is_real_matrix(A: Any, dtype: DType) -> TypeGuard[Matrix]:
-    return is_stock(A, Matrix) and dtype.kind == "f" and not A._is_complex() and A._entries.size > 0
+    if not (is_stock(A, Matrix) and len(A.in_shape) == 1):
+        return False
+    return dtype.kind == "f" and not A._is_complex() and A._entries.size > 0
 
 
 def recognise_squares(term: Term, dtype: DType) -> Callable[[], MatrixMisfit] | None:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..._caching import cached
-from ..._checks import as_axes, non_negative, one_of, own_array
+from ..._checks import non_negative, one_of, own_array, positive
 from ..._printing import show
 from ..._vectors import Array, Shape, real_dtype, total_magnitude
 from ..calculus.function import Function, ProxableFunction
 from ..calculus.nested import nested_prox
 from ..calculus.sums import Sum
 from ..calculus.terms import Term
-from ..operators.differences import Gradient
+from ..operators.differences import Gradient, as_spacing
 from ..sets.balls import L1Ball
 from ..structure.records import FunctionStructure
 from .norms import L1Norm, L21Norm, Norm, inside_share
@@ -181,7 +181,7 @@ class TotalVariation(ProxableFunction):
 
     Parameters
     ----------
-    boundary, axes : optional
+    boundary, axes, spacing : optional
         As for `Gradient`.
 
     Examples
@@ -190,22 +190,25 @@ class TotalVariation(ProxableFunction):
     6.0
     """
 
-    def __init__(self, *, boundary: str = "reflect", axes: int | Shape | None = None) -> None:
+    def __init__(
+        self, *, boundary: str = "reflect", axes: int | Shape | None = None, spacing: Any = None
+    ) -> None:
         self._boundary = one_of(boundary, "boundary", ("reflect", "periodic"))
         self._axes = None if axes is None else tuple(np.atleast_1d(axes).tolist())
+        self._spacing = None if spacing is None else tuple(positive(h, "spacing") for h in np.ravel(spacing))
 
     def _declare(self) -> FunctionStructure:
         return FunctionStructure(homogeneous=True, exact_prox=False, coercive=False)
 
     def _accepts(self, shape: Shape) -> bool:
         try:
-            return bool(as_axes(self._axes, len(shape)))
+            return bool(as_spacing(self._spacing, self._axes, len(shape)))
         except ValueError:
             return False
 
     @cached
     def _on(self, shape: Shape) -> Function:
-        return L21Norm() @ Gradient(shape, boundary=self._boundary, axes=self._axes)
+        return L21Norm() @ Gradient(shape, boundary=self._boundary, axes=self._axes, spacing=self._spacing)
 
     def _value(self, x: Array) -> float:
         return self._on(x.shape)._value(x)
@@ -221,4 +224,7 @@ class TotalVariation(ProxableFunction):
 
     def __repr__(self) -> str:
         options = ["boundary='periodic'"] * (self._boundary == "periodic")
-        return f"TotalVariation({', '.join(options + [f'axes={self._axes}'] * bool(self._axes))})"
+        options += [
+            f"{name}={value}" for name, value in (("axes", self._axes), ("spacing", self._spacing)) if value
+        ]
+        return f"TotalVariation({', '.join(options)})"

@@ -121,6 +121,15 @@ def is_operator(A: Any) -> bool:
     return isinstance(A, LinearOperator) or scipy.sparse.issparse(A) or hasattr(A, "matvec")
 
 
+def _columns_shape(matrix: Shape, in_shape: Shape | None, out_shape: Shape | None) -> Shape | None:
+    """The shape of X in M @ X, if the matrix meets another matrix and not a vector."""
+    if len(matrix) != 2:
+        return None
+    if out_shape and len(out_shape) == 2 and out_shape[0] == matrix[0]:
+        return matrix[1], out_shape[1]
+    return in_shape if in_shape and len(in_shape) == 2 and in_shape[0] == matrix[1] else None
+
+
 def adapt(A: Any, *, in_shape: Shape | None = None, out_shape: Shape | None = None) -> LinearOperator:
     """`as_operator`. A PyLops operator keeps its own shapes, unless it meets one that is flat."""
     if isinstance(A, LinearOperator):
@@ -131,7 +140,7 @@ def adapt(A: Any, *, in_shape: Shape | None = None, out_shape: Shape | None = No
         fits = in_shape in (None, natural[0]) and out_shape in (None, natural[1])
         return _Foreign(A, *(natural if fits else flat))
     if scipy.sparse.issparse(A) or np.ndim(A):
-        return Matrix(A)
+        return Matrix(A, shape=_columns_shape(np.shape(A), in_shape, out_shape))
     raise TypeError(
         f"expected a LinearOperator, a matrix, or a SciPy or PyLops operator, not {type(A).__name__}; "
         "linear_operator makes one from functions"

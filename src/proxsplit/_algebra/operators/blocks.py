@@ -88,7 +88,9 @@ class Block(LinearOperator):
             return ones
 
         matrix = later(partial(scipy.sparse.eye_array, *size, k=span.start, format="csr"))
-        return OperatorStructure(gram=Gram("identity", inside), cotight=1.0, matrix=matrix, real=True)
+        return OperatorStructure(
+            gram=Gram("identity", inside), cotight=1.0, matrix=matrix, real=True, _one_per_row=True
+        )
 
     def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
         return right._output_block(self.blocks, self.index)

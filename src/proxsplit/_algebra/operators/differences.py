@@ -1,4 +1,4 @@
-"""Finite differences: the gradient and the Hessian."""
+"""Finite differences: the gradient, the Hessian and the symmetric gradient."""
 
 import math
 from collections.abc import Sequence
@@ -11,14 +11,30 @@ import scipy.sparse
 
 from ... import _kernels
 from ..._caching import cached
-from ..._checks import as_axes, as_shape, one_of
-from ..._numerics.fourier import half_spectrum
+from ..._checks import as_axes, as_shape, one_of, positive
+from ..._numerics.fourier import Basis, half_spectrum
 from ..._vectors import Array, Shape, flat
 from ..structure.gram import Gram
 from ..structure.records import OperatorStructure, later
 from .base import LinearOperator
 
 _MATRIX_LIMIT = 1 << 17  # beyond this many unknowns, a matrix costs more than any use of it saves
+
+
+def as_spacing(spacing: Any, axes: Any, ndim: int) -> tuple[float, ...]:
+    """The distance between samples along each of the axes, once those are sorted."""
+    chosen = as_axes(axes, ndim)
+    steps = [positive(step, "spacing") for step in np.ravel(1.0 if spacing is None else spacing)]
+    if len(steps) == 1:
+        return tuple(steps * len(chosen))
+    if len(steps) == len(chosen) and axes is not None:
+        return tuple(steps[k] for k in np.argsort(np.mod(axes, ndim)))
+    if len(steps) != ndim:
+        raise ValueError(
+            f"spacing has {len(steps)} entries, for differences along {len(chosen)} of {ndim} axes; "
+            "give one number, or one for each axis"
+        )
+    return tuple(steps[axis] for axis in chosen)
 
 
 class Differences(LinearOperator):
@@ -30,14 +46,21 @@ class Differences(LinearOperator):
     _order: ClassVar[int]
 
     def __init__(
-        self, shape: int | Shape, *, boundary: str = "reflect", axes: int | Shape | None = None
+        self,
+        shape: int | Shape,
+        *,
+        boundary: str = "reflect",
+        axes: int | Shape | None = None,
+        spacing: Any = None,
     ) -> None:
         shape = as_shape(shape)
         self._periodic = one_of(boundary, "boundary", ("reflect", "periodic")) == "periodic"
         self._axes = as_axes(axes, len(shape))
-        components = [((axis,) * self._order, 1.0) for axis in self._axes]
+        self._spacing = as_spacing(spacing, axes, len(shape))
+        h = dict(zip(self._axes, self._spacing, strict=True))
+        components = [((axis,) * self._order, h[axis] ** -self._order) for axis in self._axes]
         if self._order == 2:
-            components += [(pair, math.sqrt(2)) for pair in combinations(self._axes, 2)]
+            components += [((i, j), math.sqrt(2) / (h[i] * h[j])) for i, j in combinations(self._axes, 2)]
         self._components = tuple(components)
         super().__init__(shape, (len(components), *shape))
 
@@ -89,7 +112,10 @@ class Differences(LinearOperator):
         """The eigenvalues of the negative second difference along each axis, shaped to broadcast."""
         period, shape = 1 if self._periodic else 2, self.in_shape
         places = np.ix_(*map(np.arange, shape))
-        return [4 * np.sin(np.pi * places[axis] / (period * shape[axis])) ** 2 for axis in self._axes]
+        return [
+            (2 / h * np.sin(np.pi * places[axis] / (period * shape[axis]))) ** 2
+            for axis, h in zip(self._axes, self._spacing, strict=True)
+        ]
 
     def _declare(self) -> OperatorStructure:
         laplacians, order, periodic = self._laplacians(), self._order, self._periodic
@@ -116,10 +142,14 @@ class Differences(LinearOperator):
         """The largest singular value."""
         return math.sqrt(sum(values.max() for values in self._laplacians()) ** self._order)
 
-    def __repr__(self) -> str:
+    def _arguments(self) -> str:
         boundary = ", boundary='periodic'" if self._periodic else ""
         axes = "" if len(self._axes) == len(self.in_shape) else f", axes={self._axes}"
-        return f"{type(self).__name__}({self.in_shape}{boundary}{axes})"
+        spacing = "" if set(self._spacing) == {1} else f", spacing={self._spacing}"
+        return f"{self.in_shape}{boundary}{axes}{spacing}"
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._arguments()})"
 
 
 def _matrix(shape: Shape, components: Sequence[tuple[Shape, float]], periodic: bool) -> Any:
@@ -148,6 +178,9 @@ class Gradient(Differences):
         With "reflect" the difference at the last sample is zero; with "periodic" it wraps around.
     axes : int or tuple of int, optional
         The axes to take differences along; all by default.
+    spacing : float or sequence of float, optional
+        The distance between samples, which divides each difference: one number, or one for each axis, or
+        for each of `axes`.
 
     Examples
     --------
@@ -173,6 +206,9 @@ class Hessian(Differences):
         What lies outside.
     axes : int or tuple of int, optional
         The axes to take differences along; all by default.
+    spacing : float or sequence of float, optional
+        The distance between samples, which divides each difference: one number, or one for each axis, or
+        for each of `axes`.
 
     Examples
     --------
@@ -181,3 +217,94 @@ class Hessian(Differences):
     """
 
     _order = 2
+
+
+class SymmetricGradient(LinearOperator):
+    """(∇v + ∇vᵀ)/2 for a vector field v, such as `Gradient` gives: the E of total generalised variation.
+
+    The components are those of `Hessian`: ∂ᵢvᵢ, and then (∂ⱼvᵢ + ∂ᵢvⱼ)/√2 for i < j, so that the Euclidean
+    length along axis 0 is the Frobenius norm. ∂ is the backward difference -Dᵀ, which pairs with the
+    forward difference D of `Gradient`. The gradient of an affine image gives zero, except on the border.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The shape of the image. The input has one more axis in front, with a component for each of `axes`.
+    boundary, axes, spacing : optional
+        As for `Gradient`.
+
+    References
+    ----------
+    Bredies, Kunisch and Pock, "Total generalized variation", SIAM J. Imaging Sciences 3, 2010.
+
+    Examples
+    --------
+    >>> (ps.SymmetricGradient(5) @ ps.Gradient(5)) @ [1, 3, 5, 7, 9] + 0
+    array([[ 2.,  0.,  0.,  0., -2.]])
+    """
+
+    def __init__(
+        self,
+        shape: int | Shape,
+        *,
+        boundary: str = "reflect",
+        axes: int | Shape | None = None,
+        spacing: Any = None,
+    ) -> None:
+        self._gradient = G = Gradient(shape, boundary=boundary, axes=axes, spacing=spacing)
+        count = len(G._axes)
+        # Each component is a divergence -Kᴴ of one or two components of the field, the later one first.
+        self._parts = tuple(
+            (
+                Gradient(
+                    shape,
+                    boundary=boundary,
+                    axes=tuple(G._axes[k] for k in group),
+                    spacing=[G._spacing[k] * math.sqrt(len(group)) for k in group],
+                ),
+                group[::-1],
+            )
+            for size in (1, 2)
+            for group in combinations(range(count), size)
+        )
+        super().__init__(G.out_shape, (len(self._parts), *G.in_shape))
+
+    def _apply(self, x: Array) -> Array:
+        out = np.empty(self.out_shape, x.dtype)
+        for component, (K, fields) in zip(out, self._parts, strict=True):
+            np.negative(K._adjoint(x.take(fields, axis=0)), out=component)
+        return out
+
+    def _adjoint(self, y: Array) -> Array:
+        out = np.zeros(self.in_shape, y.dtype)
+        for component, (K, fields) in zip(y, self._parts, strict=True):
+            for field, difference in zip(fields, K._apply(component), strict=True):
+                out[field] -= difference
+        return out
+
+    def _declare(self) -> OperatorStructure:
+        G, parts = self._gradient, self._parts
+
+        def matrix() -> Any:
+            select, pixels = np.eye(len(G._axes)), scipy.sparse.eye_array(G.shape[1])
+            rows = [
+                -K._facts.matrix.T @ scipy.sparse.kron(select[list(fields)], pixels, format="csr")
+                for K, fields in parts
+            ]
+            return scipy.sparse.csr_array(scipy.sparse.vstack(rows))
+
+        return OperatorStructure(
+            norm=G.norm(),
+            matrix=matrix if self.shape[1] <= _MATRIX_LIMIT else None,
+            shift_invariant=G._facts.shift_invariant,
+            real=True,
+        )
+
+    def _nearest_gram(self, basis: Basis) -> Gram | None:
+        """EᴴE is half of -Δ - ∇div, and here the second part is spread evenly over the components."""
+        G = self._gradient
+        gram, share = G._nearest_gram(basis), (1 + 1 / len(G._axes)) / 2
+        return gram and Gram(basis, lambda half: share * gram.eigenvalues(half)[None])
+
+    def __repr__(self) -> str:
+        return f"SymmetricGradient({self._gradient._arguments()})"

@@ -64,6 +64,8 @@ class Adjoint(LinearOperator):
             gram=facts.cogram,
             cogram=facts.gram,
             eigenbasis=facts.eigenbasis,
+            _one_per_row=facts._one_per_row and bool(facts.cotight),
+            _along=facts._along and later(lambda: (facts._along[0], facts._along[1].T.conj())),
         )
 
     def __repr__(self) -> str:
@@ -104,6 +106,8 @@ class Scaled(LinearOperator):
             eigenbasis=facts.eigenbasis,
             real=later(lambda: not (factor.imag or A._is_complex())),
             non_negative=later(lambda: (not factor.imag and factor.real >= 0 and facts.non_negative) or None),
+            _one_per_row=facts._one_per_row,
+            _along=facts._along and later(lambda: (facts._along[0], factor * facts._along[1])),
         )
 
     def __repr__(self) -> str:
@@ -134,6 +138,11 @@ def _gram_through(outer: Gram, inner: LinearOperator) -> Gram | None:
         cut = half_spectrum if inner._facts.transform == "fft" else np.asarray
         return Gram(
             inner._facts.transform, lambda half: (cut if half else np.asarray)(outer.eigenvalues(False))
+        )
+    if outer.basis == "identity" and inner._facts._one_per_row:  # a diagonal map's entries are its image of 1
+        ones = partial(np.ones, inner.in_shape)
+        return Gram(
+            "identity", lambda half: inner._adjoint(outer.eigenvalues(half) * inner._apply(ones())).real
         )
     if not isinstance(inner, RealInput):
         return None

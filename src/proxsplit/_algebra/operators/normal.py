@@ -19,6 +19,7 @@ from ..._numerics.fourier import Basis, multiply_in
 from ..._vectors import Array, DType, Shape, epsilon, norm, real_dtype
 from ..structure.gram import Gram
 from .base import LinearOperator
+from .elementary import Identity, Matrix
 
 # solve(r, guess). It may overwrite r. Only an iterative solver looks at the guess, and it is content
 # with a fourfold gain on it; without one it solves to full precision.
@@ -48,9 +49,14 @@ class NormalSystem(ABC):
     def solver(self, weights: Sequence[float]) -> Solver: ...
 
     def _exactly(self, solve: Callable[[Array], Array]) -> Solver:
-        """Factorisations work on flat arrays in double precision."""
+        """Factorisations work in double precision, on a flat array or on the columns of a matrix."""
         double = np.result_type(self.dtype, float)
-        return lambda r, guess: np.asarray(solve(r.ravel().astype(double)), self.dtype).reshape(self.shape)
+
+        def solver(r: Array, guess: Array | None) -> Array:
+            columns = r.reshape(self.size, -1) if r.size > self.size else r.ravel()
+            return np.asarray(solve(columns.astype(double)), self.dtype).reshape(r.shape)
+
+        return solver
 
 
 def joint_gram(operators: Sequence[LinearOperator]) -> Gram | None:
@@ -189,6 +195,33 @@ class _Wide(NormalSystem):
         return self._exactly(lambda r: (r - adjoint @ inner(A @ r)) / shift)
 
 
+class _ByLines(NormalSystem):
+    """Matrices along one axis beside multiples of the identity: the system of one line serves them all."""
+
+    def __init__(self, operators: Sequence[LinearOperator], axis: int, line: NormalSystem) -> None:
+        super().__init__(operators, line.dtype)
+        self._axis, self._line = axis, line
+        self.description = f"{line.description}, shared by the lines along axis {axis}"
+
+    def solver(self, weights: Sequence[float]) -> Solver:
+        solve, axis = self._line.solver(weights), self._axis
+        return lambda r, guess: np.ascontiguousarray(
+            np.moveaxis(solve(np.moveaxis(r, axis, 0), None), 0, axis)
+        )
+
+
+def _by_lines(operators: Sequence[LinearOperator], dtype: DType) -> NormalSystem | None:
+    axes = {K._facts._along and K._facts._along[0] for K in operators if not K._facts.tight}
+    if len(axes) != 1 or (axis := axes.pop()) is None:
+        return None
+    identity = Identity(operators[0].in_shape[axis])
+    parts = [
+        math.sqrt(c) * identity if (c := K._facts.tight) else Matrix(K._facts._along[1]) for K in operators
+    ]
+    line = normal_system(parts, dtype)
+    return _ByLines(operators, axis, line) if line.factors else None
+
+
 class _Iterative(NormalSystem):
     exact = False
 
@@ -238,6 +271,8 @@ def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSy
     """The best solver for these operators. Nothing is factored until its `solver` is asked for."""
     if (gram := joint_gram(operators)) is not None:
         return DiagonalSystem(operators, dtype, gram.basis, [g for K in operators if (g := K._facts.gram)])
+    if (system := _by_lines(operators, dtype)) is not None:
+        return system
     shape: Shape = operators[0].in_shape
     size = math.prod(shape)
     if not all(K._facts._states("matrix") or K._facts.tight for K in operators):

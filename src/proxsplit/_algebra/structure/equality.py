@@ -22,7 +22,7 @@ def same(a: Any, b: Any) -> bool:
         return len(a) == len(b) and all(map(same, a, b))
     if isinstance(a, np.ndarray):
         return np.array_equal(a, b)
-    return isinstance(a, int | float | complex | str) and a == b
+    return isinstance(a, int | float | complex | str | slice) and a == b
 
 
 def fingerprint(value: Any) -> Hashable:
@@ -31,6 +31,8 @@ def fingerprint(value: Any) -> Hashable:
         return type(value).__name__, frozenset((k, fingerprint(v)) for k, v in value.__getstate__().items())
     if isinstance(value, tuple | list):
         return tuple(map(fingerprint, value))
+    if isinstance(value, slice):
+        return value.start, value.stop, value.step
     if isinstance(value, np.ndarray):
         return value.shape, *value.flat[:: 1 + value.size // 8].tolist()
     return value if isinstance(value, int | float | complex | str) else id(value)

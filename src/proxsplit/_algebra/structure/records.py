@@ -129,6 +129,8 @@ class OperatorStructure(Record):
     real: bool | None = None
     non_negative: bool | None = None
     _real_linear: bool = False  # A is linear over the real numbers only
+    _one_per_row: bool = False  # no row has two non-zero entries, so AᴴDA is diagonal if D is
+    _along: Any = None  # (axis, M): A applies the matrix M to each line along that axis
 
     def __post_init__(self) -> None:
         super().__post_init__()
