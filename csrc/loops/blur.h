@@ -6,7 +6,7 @@
 
 #include "haar.h"
 
-enum { BLUR_ROWS = 4, BLUR_BLOCK = 2 * LANES };
+enum { BLUR_ROWS = 4, BLUR_BLOCK = 2 * LANES, STRIP = 4096 / sizeof(real) };
 
 typedef struct {
     const ps_blur_pass *pass;
@@ -52,6 +52,14 @@ static void extrapolate_row(const ps_blur_pass *p, real *y, int64_t row, int64_t
     }
 }
 
+/* Add one row of y to the output rows first <= r < last. */
+INLINE void add_row(vec sums[BLUR_ROWS][2], const real *row, const real *taps, int first, int last)
+{
+    const vec left = in_register(load(row)), right = in_register(load(row + LANES));
+    UNROLL for (int r = first; r < last; r++)
+        sums[r][0] += taps[r] * left, sums[r][1] += taps[r] * right;
+}
+
 /* Rows top to top + 3 of V y. rows[k] is row top + k - radius of y, read once for all four. */
 static void filter_down(const ps_blur_pass *p, int64_t top, real *const *rows, int64_t width, real *taps,
                         real *out, int64_t stride, upcoming next)
@@ -66,18 +74,48 @@ static void filter_down(const ps_blur_pass *p, int64_t top, real *const *rows, i
     for (int64_t j = 0; j < width; j += BLUR_BLOCK) {
         vec sums[BLUR_ROWS][2] = {0};
         fetch(&next, j);
-        for (int64_t k = 0; k < depth; k++) {
-            const vec first = load(rows[k] + j), second = load(rows[k] + j + LANES);
-            UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
-                sums[r][0] += taps[k * BLUR_ROWS + r] * first;
-                sums[r][1] += taps[k * BLUR_ROWS + r] * second;
-            }
+        /* The first and last three rows of y reach only some of the output. */
+        UNROLL for (int k = 0; k < BLUR_ROWS - 1; k++)
+            add_row(sums, rows[k] + j, taps + k * BLUR_ROWS, 0, k + 1);
+        for (int64_t k = BLUR_ROWS - 1; k < length; k += 2) {
+            add_row(sums, rows[k] + j, taps + k * BLUR_ROWS, 0, BLUR_ROWS);
+            add_row(sums, rows[k + 1] + j, taps + (k + 1) * BLUR_ROWS, 0, BLUR_ROWS);
         }
+        UNROLL for (int k = 0; k < BLUR_ROWS - 1; k++)
+            if (length + k >= BLUR_ROWS - 1)
+                add_row(sums, rows[length + k] + j, taps + (length + k) * BLUR_ROWS, k + 1, BLUR_ROWS);
         UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
             store(out + r * stride + j, sums[r][0]);
             store(out + r * stride + j + LANES, sums[r][1]);
         }
     }
+}
+
+enum { WIDE_VECTORS = 8, WIDE_BLOCK = WIDE_VECTORS * LANES };
+
+/* A wide block of one row, where the taps are the same for all columns. Unaligned loads limit the speed, so
+ * each serves two taps that are a vector apart. */
+static inline void filter_wide(real *row, const real *taps, int64_t length)
+{
+    vec sums[WIDE_VECTORS] = {0};
+    for (int64_t start = 0; start < length; start += 2 * LANES) {
+        int64_t k = start;
+        for (; k < least(start + LANES, length - LANES); k++) {
+            const real near = taps[k], far = taps[k + LANES];
+            UNROLL for (int v = 0; v <= WIDE_VECTORS; v++) {
+                const vec x = in_register(load(row + k + v * LANES));
+                if (v < WIDE_VECTORS)
+                    sums[v] += near * x;
+                if (v > 0)
+                    sums[v - 1] += far * x;
+            }
+        }
+        for (; k < least(start + LANES, length); k++)
+            UNROLL for (int v = 0; v < WIDE_VECTORS; v++)
+                sums[v] += taps[k] * load(row + k + v * LANES);
+    }
+    UNROLL for (int v = 0; v < WIDE_VECTORS; v++)
+        store(row + v * LANES, sums[v]);
 }
 
 /* H applied to four rows, in place: the result for column left + j replaces the value at j. */
@@ -89,29 +127,29 @@ static void filter_across(const ps_blur_pass *p, int64_t left, int64_t width, re
     for (int64_t k = 0; k < length; k++)
         inner[k] = ((const real *)p->horizontal)[k * pitch + p->columns / 2];
 
-    for (int64_t j = 0; j < width; j += BLUR_BLOCK) {
+    for (int64_t j = 0; j < width;) {
+        if (left + j >= p->edge && j + WIDE_BLOCK <= least(width, p->columns - p->edge - left)) {
+            for (int r = 0; r < BLUR_ROWS; r++) {
+                fetch(&next, j + r * BLUR_BLOCK);
+                filter_wide(rows + r * stride + j, inner, length);
+            }
+            j += WIDE_BLOCK;
+            continue;
+        }
         vec sums[BLUR_ROWS][2] = {0};
         fetch(&next, j);
-        if (left + j >= p->edge && left + j + BLUR_BLOCK <= p->columns - p->edge) {
-            for (int64_t k = 0; k < length; k++) {
-                UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
-                    sums[r][0] += inner[k] * load(rows + r * stride + j + k);
-                    sums[r][1] += inner[k] * load(rows + r * stride + j + k + LANES);
-                }
-            }
-        } else {
-            for (int64_t k = 0; k < length; k++) {
-                const real *taps = (const real *)p->horizontal + k * pitch + left + j;
-                UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
-                    sums[r][0] += load(taps) * load(rows + r * stride + j + k);
-                    sums[r][1] += load(taps + LANES) * load(rows + r * stride + j + k + LANES);
-                }
+        for (int64_t k = 0; k < length; k++) {
+            const real *taps = (const real *)p->horizontal + k * pitch + left + j;
+            UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
+                sums[r][0] += load(taps) * load(rows + r * stride + j + k);
+                sums[r][1] += load(taps + LANES) * load(rows + r * stride + j + k + LANES);
             }
         }
         UNROLL for (int r = 0; r < BLUR_ROWS; r++) {
             store(rows + r * stride + j, sums[r][0]);
             store(rows + r * stride + j + LANES, sums[r][1]);
         }
+        j += BLUR_BLOCK;
     }
 }
 
@@ -129,19 +167,15 @@ static void descend_row(const ps_blur_pass *p, int64_t offset, int64_t width, co
     sums[1] += sum_lanes(gradient);
 }
 
-static void measure_step(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, double *sums)
+INLINE void measure_step(const ps_blur_pass *p, int64_t offset, int64_t width, const real *y, vec *squares)
 {
     const real *x = (const real *)p->x + offset, *out = (const real *)p->out + offset;
-    vec move = {0}, size = {0}, alignment = {0};
     EACH_VECTOR(0, width, {
         const vec z = GET(out), d = GET(y) - z;
-        move += d * d;
-        size += z * z;
-        alignment += d * (z - GET(x));
+        squares[0] += d * d;
+        squares[2] += z * z;
+        squares[3] += d * (z - GET(x));
     });
-    sums[0] += sum_lanes(move);
-    sums[2] += sum_lanes(size);
-    sums[3] += sum_lanes(alignment);
 }
 
 static void emit_gradient(const ps_blur_pass *p, int64_t offset, int64_t width, const real *g)
@@ -186,11 +220,14 @@ static void blur_tile(const blur_job *job, int64_t first_row, int64_t left, real
                     emit_gradient(p, offset + r * p->columns, width, band + r * stride);
             }
         }
-        if (p->shrink) {
-            shrink_band((real *)p->out + offset, p->columns, band, stride, rows, width, p->shrink->levels,
-                        p->shrink, spare);
+        for (int64_t j = 0; p->shrink && j < width; j += HAAR_WIDTH) {
+            const int64_t count = least(HAAR_WIDTH, width - j);
+            vec squares[PS_SUMS] = {0};
+            shrink_band((real *)p->out + offset + j, p->columns, band + j, stride, rows, count,
+                        p->shrink->levels, p->shrink, spare);
             for (int64_t r = 0; r < rows; r++)
-                measure_step(p, offset + r * p->columns, width, ring[radius + r] + margin, sums);
+                measure_step(p, offset + r * p->columns + j, count, ring[radius + r] + margin + j, squares);
+            add_sums(sums, squares);
         }
     }
 }

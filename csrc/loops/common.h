@@ -22,6 +22,15 @@ enum { LANES = VECTOR_BYTES / sizeof(real), LINE = 64 / sizeof(real) }; /* in a 
 static inline vec load(const real *p) { return *(const vec *)p; }
 static inline void store(real *p, vec v) { *(vec *)p = v; }
 
+/* Keeps a compiler from loading a value again for each use. */
+static inline vec in_register(vec v)
+{
+#if defined(__x86_64__) && (VECTOR_BYTES <= 32 || defined(__AVX512F__))
+    __asm__("" : "+v"(v));
+#endif
+    return v;
+}
+
 static inline vec load_some(const real *p, int count)
 {
     vec v = {0};

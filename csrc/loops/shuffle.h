@@ -35,8 +35,6 @@ enum { CELL = 16 / sizeof(real), CELLS = LANES / CELL };
 #define ZIP_HIGH_IN_CELLS(l) (ZIP_LOW_IN_CELLS(l) + CELL / 2)
 #define ZIP_LOW_CELLS(l) (l / CELL / 2 * CELL + l % CELL + l / CELL % 2 * LANES)
 #define ZIP_HIGH_CELLS(l) (ZIP_LOW_CELLS(l) + LANES / 2)
-#define ZIP_LOW(l) (l / 2 + l % 2 * LANES)
-#define ZIP_HIGH(l) (ZIP_LOW(l) + LANES / 2)
 #define EVEN(l) (2 * l)
 #define ODD(l) (2 * l + 1)
 
