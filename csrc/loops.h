@@ -77,18 +77,16 @@ typedef struct {
 
 /* One level of a periodic wavelet transform of some planes: down them, across them, or both. `taps` holds
  * the low-pass filter and then the high-pass one, of an even length. Band 2 v + h has passed filter v down
- * and filter h across; the bands share their strides. A dilation of 0 means the decimated transform.
+ * and filter h across. A dilation of 0 means the decimated transform.
  *
- * Analysis across can go on to shrink each band. Decimated, it applies the soft threshold, and band 0 of
- * plane p takes coarse[p] if that is given. Undecimated, a band that has an s is replaced by what that
- * split sends. Undecimated synthesis `adds` to the image if asked. */
+ * Analysis across goes on to shrink each band. Decimated, it applies the soft threshold. Undecimated, a band
+ * that has an s is replaced by what that split sends. Undecimated synthesis `adds` to the image if asked. */
 typedef struct {
-    int64_t planes, rows, columns, plane_stride, row_stride, length, dilation;
+    int64_t planes, rows, columns, plane_strides[4], row_strides[4], length, dilation;
     int down, across, adds;
     const void *taps;
     void *image, *bands[4], *s[4];
     double thresholds[4];
-    const double *coarse;
     ps_split split;
 } ps_wavelet_level;
 

@@ -62,14 +62,15 @@ cdef extern from "loops.h" nogil:
         void *out
 
     ctypedef struct ps_wavelet_level:
-        int64_t planes, rows, columns, plane_stride, row_stride, length, dilation
+        int64_t planes, rows, columns, length, dilation
+        int64_t plane_strides[4]
+        int64_t row_strides[4]
         int down, across, adds
         const void *taps
         void *image
         void *bands[4]
         void *s[4]
         double thresholds[4]
-        const double *coarse
         ps_split split
 
     ctypedef struct ps_spectra:

@@ -6,8 +6,8 @@ cdef enum:
     MAX_TAPS = 4096  # the terms of a sum are listed on the stack
 
 
-cdef void *band_address(ps_wavelet_level *job, band, Py_ssize_t itemsize, bint writable) except NULL:
-    """The data of a band, which may be a corner of a larger array. The first band sets the strides."""
+cdef int place_band(ps_wavelet_level *job, int k, band, Py_ssize_t itemsize, bint writable) except -1:
+    """A band may be a corner of a larger array."""
     cdef Py_buffer view
     cdef bint decimated = job.dilation == 0
     PyObject_GetBuffer(band, &view, PyBUF_STRIDES | PyBUF_FORMAT | writable * PyBUF_WRITABLE)
@@ -16,18 +16,16 @@ cdef void *band_address(ps_wavelet_level *job, band, Py_ssize_t itemsize, bint w
         require(view.shape[0] == job.planes and view.shape[1] << (decimated and job.down) == job.rows)
         require(view.shape[2] << (decimated and job.across) == job.columns)
         require(view.shape[2] == 1 or view.strides[2] == itemsize)
-        if job.bands[0] == NULL:
-            job.plane_stride, job.row_stride = view.strides[0] // itemsize, view.strides[1] // itemsize
-        require(view.shape[0] == 1 or view.strides[0] == job.plane_stride * itemsize)
-        require(view.shape[1] == 1 or view.strides[1] == job.row_stride * itemsize)
-        return view.buf
+        job.plane_strides[k], job.row_strides[k] = view.strides[0] // itemsize, view.strides[1] // itemsize
+        job.bands[k] = view.buf
+        return 0
     finally:
         PyBuffer_Release(&view)
 
 
 def wavelet_level(image not None, bands not None, taps not None, bint down, bint across, *,
                   Py_ssize_t dilation=0, bint adjoint=False, bint adds=False, thresholds=None,
-                  const double[::1] coarse=None, states=None, tuple update=None):
+                  states=None, tuple update=None):
     """Analyse planes into two or four bands, or with `adjoint` the reverse. Returns the splits' sums.
 
     `thresholds` and `states` have an entry for each band; a state may be None.
@@ -44,12 +42,9 @@ def wavelet_level(image not None, bands not None, taps not None, bint down, bint
     job.taps = address(taps, 2 * job.length, itemsize)
     for k in range(len(bands)):
         place = k if across else 2 * k
-        job.bands[place] = band_address(&job, bands[k], itemsize, not adjoint)
+        place_band(&job, place, bands[k], itemsize, not adjoint)
         job.thresholds[place] = 0 if thresholds is None else thresholds[k]
         job.s[place] = NULL if states is None else address(states[k], image.size, itemsize, True)
-    if coarse is not None:
-        require(coarse.shape[0] == job.planes)
-        job.coarse = &coarse[0]
     if states is not None:
         job.split = split_parameters(update)
     with nogil:

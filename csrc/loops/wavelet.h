@@ -105,7 +105,7 @@ static inline real *image_row(const ps_wavelet_level *w, int64_t plane, int64_t 
 /* Band 2 v + h has passed filter v down the image and filter h across it. */
 static inline real *band_row(const ps_wavelet_level *w, int band, int64_t plane, int64_t row)
 {
-    return (real *)w->bands[band] + plane * w->plane_stride + row * w->row_stride;
+    return (real *)w->bands[band] + plane * w->plane_strides[band] + row * w->row_strides[band];
 }
 
 #define LOW(k) ((const real *)w->taps)[k]
@@ -140,7 +140,7 @@ static void analyse_rows(const void *job, int64_t first, int64_t last, void *scr
                 add_term(&sum, (phase ? odd : even) + (centre - k - phase) / 2, LOW(k), HIGH(k));
             }
             finish_sum(&sum, low, high, half);
-            shrink_row(low, half, v || !w->coarse ? w->thresholds[2 * v] : w->coarse[plane]);
+            shrink_row(low, half, w->thresholds[2 * v]);
             shrink_row(high, half, w->thresholds[2 * v + 1]);
         }
     }

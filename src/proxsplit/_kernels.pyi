@@ -129,7 +129,6 @@ def wavelet_level(
     adjoint: bool = False,
     adds: bool = False,
     thresholds: Sequence[float] | None = None,
-    coarse: _Array | None = None,
     states: Sequence[_Array | None] | None = None,
     update: _Update | None = None,
 ) -> _Sums: ...

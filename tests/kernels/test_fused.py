@@ -147,9 +147,9 @@ def test_fused_splits(rng, shape, axes, boundary, dtype, monkeypatch):
 @pytest.mark.parametrize(
     ("shape", "size", "frame"),
     [
-        ((200, 190), (5, 8), np.s_[:190, :177]),
+        ((200, 189), (15, 18), np.s_[:190, :177]),
         ((2, 150, 131), (1, 7, 3), np.s_[:, 3:-2, 4:]),
-        ((9, 70, 64), (3, 2, 5), np.s_[1:-1, :, :-9]),
+        ((10, 70, 64), (3, 2, 5), np.s_[1:-1, :, :-9]),
         ((40_001,), (6,), np.s_[5:-5]),
     ],
 )
@@ -187,3 +187,46 @@ def test_denoising_pass(rng, shape, dtype):
     for ours, theirs in islice(zip(ps.iterate(fused, method), ps.iterate(general, method), strict=True), 5):
         assert_close(ours.x, theirs.x)
         assert ours.residual == pytest.approx(theirs.residual, rel=1e-2, abs=1e-4)
+
+
+def opaque_twin(A):
+    """The same operator with its structure, which no kernel recognises."""
+    return ps.linear_operator(A.apply, A.H.apply, A.in_shape, A.out_shape, tight=1)
+
+
+def assert_same_steps(fused, general, method, kernel, steps=5, x0=None):
+    assert kernel in ps.explain(fused, method, x0=x0)
+    assert kernel not in ps.explain(general, method, x0=x0)
+    runs = (ps.iterate(problem, method, x0=x0) for problem in (fused, general))
+    for ours, theirs in islice(zip(*runs, strict=True), steps):
+        assert_close(ours.x, theirs.x, 2000)
+        assert ours.residual == pytest.approx(theirs.residual, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "levels"), [((48,), None, 0), ((24, 40, 3), (0, 1), 2), ((2, 8, 12, 20), (1, 2, 3), 2)]
+)
+def test_wavelet_shrinkage(rng, shape, axes, levels, dtype):
+    W, weights = ps.Wavelet(shape, "db3", levels=levels, axes=axes), np.full(shape, 0.7)
+    weights[W._coarse(levels)] = 0.2
+    fit = ps.LeastSquares(ps.Diagonal(rng.uniform(size=shape)), random(rng, shape, dtype))
+    problems = (fit + ps.L1Norm(weights) @ T for T in (W, opaque_twin(W)))
+    assert_same_steps(*problems, ps.methods.FISTA(step=1), "soft threshold in its pass", 2)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "levels"), [((37,), None, 1), ((2, 9, 21), (1, 2), 4), ((5, 6, 19), None, 2)]
+)
+def test_undecimated_split(rng, shape, axes, levels, dtype):
+    W = ps.UndecimatedWavelet(shape, "db2", levels=levels, axes=axes)
+    prior = ps.L1Norm(rng.uniform(size=(W.out_shape[0], *(1 for _ in shape))) / 5)
+    fit = ps.SquaredNorm().shift(random(rng, shape, dtype))
+    problems = (fit + prior @ T for T in (W, opaque_twin(W)))
+    assert_same_steps(*problems, ps.methods.ADMM(penalty=30, memory=0), "fused undecimated", 8)
+
+
+def test_blur_of_a_synthesis(rng, dtype):
+    R, W = ps.Convolution(gaussian(5, 0.7), (21, 30)), ps.Wavelet((21, 30), "bior2.2", levels=2)
+    b, hidden = random(rng, R.in_shape, dtype), ps.linear_operator(R.apply, R.H.apply, R.in_shape, R.in_shape)
+    problems = (2 * ps.LeastSquares(A @ W.H, b) + 0.1 * ps.L1Norm() for A in (R, hidden))
+    assert_same_steps(*problems, ps.methods.FISTA(step=0.05), "separable blur")

@@ -33,10 +33,10 @@ def test_decimated_level(rng, shape, name, down, across, dtype):
     assert_close(back, pywt.idwtn(expected, reversed_bank, "periodization", axes))
 
     if across:
-        thresholds, coarse = [0, 0.3, 0.5, 0.7][: len(bands)], rng.uniform(size=len(x))
-        _kernels.wavelet_level(x, bands, taps, down, across, thresholds=thresholds, coarse=coarse)
+        thresholds = [0.2, 0, 0.5, 0.7][: len(bands)]
+        _kernels.wavelet_level(x, bands, taps, down, across, thresholds=thresholds)
         for band, key, t in zip(bands, sorted(expected), thresholds, strict=True):
-            np.testing.assert_allclose(band, soft(expected[key], t or coarse[:, None, None]), atol=1e-5)
+            np.testing.assert_allclose(band, soft(expected[key], t), atol=100 * np.finfo(dtype).eps)
 
 
 def undecimated(bands, taps, axes, dilation, sign=1):

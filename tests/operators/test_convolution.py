@@ -27,6 +27,7 @@ def reference(x, psf, boundary):
         ("separable", (6, 5, 4, 32), lambda rng: np.ones((2, 3, 2, 3))),
         ("FFT", (40, 48), lambda rng: rng.standard_normal((24, 25))),
         ("FFT", (41, 47), lambda rng: rng.standard_normal((24, 25))),
+        ("FFT", (2, 18, 20, 31), lambda rng: rng.standard_normal((1, 8, 9, 10))),
         ("FFT", (30, 31, 3), lambda rng: rng.standard_normal((6, 5, 1))),
         ("FFT", (20, 21), lambda rng: random(rng, (3, 4), complex)),
     ],

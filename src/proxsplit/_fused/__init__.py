@@ -16,6 +16,9 @@ from . import (
     masked_fit,
     matrix_misfit,
     separable_blur,
+    synthesis_blur,
+    undecimated_split,
+    wavelet_shrink,
 )
 
 # Of those for one slot, the first that fits is taken.
@@ -26,9 +29,12 @@ KERNELS.extend(
         denoising.KERNEL,
         separable_blur.KERNEL,
         blur.KERNEL,
+        synthesis_blur.KERNEL,
         matrix_misfit.SQUARES_KERNEL,
         matrix_misfit.DISTANCE_KERNEL,
         haar.KERNEL,
+        wavelet_shrink.KERNEL,
+        undecimated_split.KERNEL,
         differences.KERNEL,
         masked_fit.KERNEL,
         margin_fit.KERNEL,

@@ -63,7 +63,7 @@ class SeparableBlur(Blur):
             out.ravel(), vertical, horizontal, self._edge, *point, flat_target, size, shrink
         )
 
-    def gradient(self, x: Array) -> Array:
+    def _evaluate(self, x: Array) -> Array:
         self.sweep(out := self._arrays.take(), 1, x, 0, x, self.target)
         return out
 

@@ -1,14 +1,50 @@
-"""Filtering in the Fourier and cosine bases."""
+"""Filtering in the Fourier and cosine bases: by our kernel where it fits, and otherwise by SciPy."""
 
-from typing import Literal, TypeAlias
+import itertools
+import math
+from functools import partial
+from typing import Literal, Protocol, TypeAlias
+from weakref import WeakValueDictionary
 
 import numpy as np
 import scipy.fft
 
+from .. import _kernels
 from .._runtime import fft_workers
-from .._vectors import Array
+from .._vectors import Array, DType, Shape, complex_dtype
 
 Basis: TypeAlias = Literal["any", "identity", "fft", "dct"]
+
+# Samples below which planning a grid takes longer than it saves: in a solve, and in a single use.
+_SMALLEST, _SMALLEST_ONCE = 1 << 10, 1 << 16
+
+_GRIDS: WeakValueDictionary[object, _kernels.SpectralGrid] = WeakValueDictionary()
+
+
+class Multiplier(Protocol):
+    def __call__(self, x: Array, *, overwrite: bool = False) -> Array: ...
+
+
+def fast_length(n: int) -> int:
+    """The least length from n on that the kernel transforms."""
+    return next(filter(lambda length: _kernels.fft_radices(length) is not None, itertools.count(n)))
+
+
+def spectral_grid(basis: Basis, shape: Shape, dimensions: int, dtype: DType) -> _kernels.SpectralGrid | None:
+    """The kernel for the last `dimensions` axes of a shape, if it takes them. All its users share it."""
+    space, channels = shape[len(shape) - dimensions :], math.prod(shape[: len(shape) - dimensions])
+    fits = dimensions in (2, 3) and dtype.kind == "f" and space[-1] >= _kernels.SHORTEST_ROW
+    if not fits or math.prod(shape) < _SMALLEST or None in map(_kernels.fft_radices, space):
+        return None
+    key = space, dtype, basis == "dct", channels
+    level = _kernels.simd_level()
+    return _GRIDS.get((key, level)) or _GRIDS.setdefault((key, level), _kernels.SpectralGrid(*key))
+
+
+def symbol_on(grid: _kernels.SpectralGrid, factors: Array, dtype: DType) -> Array:
+    return grid.symbol(
+        np.ascontiguousarray(factors, complex_dtype(dtype) if factors.dtype.kind == "c" else dtype)
+    )
 
 
 def half_spectrum(values: Array) -> Array:
@@ -27,11 +63,39 @@ def from_half_spectrum(spectrum: Array, axes: list[int], length: int) -> Array:
     return scipy.fft.irfft(spectrum, length, overwrite_x=True, workers=workers)
 
 
-def multiply_in(basis: Basis, factors: Array, x: Array, *, overwrite: bool = False) -> Array:
-    """Multiply the coefficients of `x` in a basis. A real `x` takes the factors of half the spectrum.
+def multiplier(basis: Basis, factors: Array, shape: Shape, dtype: DType) -> Multiplier:
+    """What multiplies the coefficients of such arrays in a basis. Real ones take half the Fourier factors.
 
     Axes along which the factors do not vary are not transformed.
     """
+    # Those axes hold channels, which the kernel wants first.
+    varying = [axis for axis, n in enumerate(np.shape(factors)) if n > 1]
+    order = [axis for axis in range(len(shape)) if axis not in varying] + varying
+    arranged = tuple(shape[axis] for axis in order)
+    fits = basis == "fft" or (basis == "dct" and factors.dtype.kind != "c")
+    if not (fits and (grid := spectral_grid(basis, arranged, len(varying), dtype))):
+        return partial(_by_scipy, basis, factors)
+    halves = basis == "fft" and varying[-1] != len(shape) - 1
+    symbol = symbol_on(grid, half_spectrum(factors.squeeze()) if halves else factors, dtype)
+    back = np.argsort(order).tolist()
+
+    def multiply(x: Array, *, overwrite: bool = False) -> Array:
+        given = np.ascontiguousarray(x.transpose(order), dtype)
+        out = given if overwrite else np.empty(arranged, dtype)
+        grid.filter(out, given, symbol)
+        return np.ascontiguousarray(out.transpose(back))
+
+    return multiply
+
+
+def multiply_in(basis: Basis, factors: Array, x: Array, *, overwrite: bool = False) -> Array:
+    """One use of a `multiplier`."""
+    if x.size < _SMALLEST_ONCE:
+        return _by_scipy(basis, factors, x, overwrite=overwrite)
+    return multiplier(basis, factors, x.shape, x.dtype)(x, overwrite=overwrite)
+
+
+def _by_scipy(basis: Basis, factors: Array, x: Array, *, overwrite: bool = False) -> Array:
     if basis in ("any", "identity"):
         return np.multiply(x, factors, out=x if overwrite else None)
     workers, last = fft_workers(x.size), x.ndim - 1

@@ -8,7 +8,7 @@ import numpy as np
 from ..._caching import cached, derived
 from ..._checks import like
 from ..._printing import bracket
-from ..._vectors import Array, DType, Shape, complex_dtype
+from ..._vectors import Array, DType, Shape, combine, complex_dtype
 from ..operators import LinearOperator
 from ..operators.blocks import Block, Blocks
 from ..operators.elementary import Identity
@@ -104,7 +104,7 @@ class Composed(Expression):
         known, solve = last[0]
         if known != step and curvature:
             last[0] = _, solve = step, system.solver([1.0, step * curvature])
-        return solve(x - step * slope, None)
+        return solve(combine(1, x, -step, slope), None)
 
     @cached
     def _system(self, dtype: DType) -> tuple[Any, Array, list[tuple[float, Solver]]]:

@@ -17,6 +17,7 @@ from ..structure.records import OperatorStructure, later
 from .base import LinearOperator
 from .correlation import (
     Filter,
+    FourierFilter,
     Margins,
     axis_transfer,
     plan_autocorrelation,
@@ -112,6 +113,8 @@ class Convolution(LinearOperator):
         if self._eigenbasis == "dct":
             return self._forward(y.dtype)[1](y)
         y = self._promoted(y)
+        if isinstance(forward := self._forward(y.dtype)[1], FourierFilter) and forward.has_adjoint:
+            return forward(y, adjoint=True)
         x = self._backward(y.dtype)(y)
         if self._boundary in ("reflect", "nearest"):  # each margin goes back to where it came from
             for axis, (n, (before, after)) in enumerate(zip(self.in_shape, self._margins, strict=True)):

@@ -9,16 +9,16 @@ import numpy as np
 import scipy.fft
 
 from ... import _kernels
-from ..._numerics.fourier import multiply_in
+from ..._numerics.fourier import fast_length, multiplier, spectral_grid, symbol_on
 from ..._runtime import fft_workers
 from ..._vectors import Array, DType, Shape, complex_dtype, epsilon
 
 Margins: TypeAlias = tuple[tuple[int, int], ...]
 Filter: TypeAlias = Callable[[Array], Array]
 
-# What a pass over memory, and a pair of FFTs, cost per sample, in multiply-adds of the direct kernel.
-_PASS_COST = 40
-_FFT_COST = 350
+# What a pass over memory, and a pair of FFTs by our kernel and by SciPy, cost per sample, in multiply-adds of
+# the direct kernel. Ours takes about 100, but a direct sum keeps signs and zeros, which is worth some time.
+_PASS_COST, _FFT_COST, _SCIPY_FFT_COST = 40, 140, 350
 
 
 def sources(n: int, before: int, after: int, boundary: str) -> Array:
@@ -92,50 +92,99 @@ def _separably(lines: list[Array], maps: list[Array], x: Array) -> Array:
     return x
 
 
-def _by_fft(
-    factors: Array, grid: Shape, margins: Margins, maps: list[Array], shape: Shape, x: Array
-) -> Array:
-    extended = np.zeros(grid, x.dtype)
-    extended[tuple(slice(before, before + n) for (before, _), n in zip(margins, x.shape, strict=True))] = x
-    for axis, ((before, _), source) in enumerate(zip(margins, maps, strict=True)):
-        places = np.r_[:before, before + x.shape[axis] : len(source)]
-        places = places[source[places] >= 0]
-        lines = np.moveaxis(extended, axis, 0)
-        lines[places] = lines[source[places] + before]
-    return np.ascontiguousarray(
-        multiply_in("fft", factors, extended, overwrite=True)[tuple(map(slice, shape))]
+class FourierFilter:
+    """Extend an array over a periodic grid, multiply its spectrum, and keep a leading corner.
+
+    The array is the leading corner of the grid too. Place j of an axis shows sample ``maps[axis][j]``.
+    """
+
+    def __init__(self, factors: Array, maps: list[Array], shapes: tuple[Shape, Shape], dtype: DType) -> None:
+        self._maps, self._shapes, self._lengths = maps, shapes, tuple(map(len, maps))
+        self._dimensions = _transformed(factors.shape)
+        self._grid = _kernel_for(self._lengths, factors.shape, shapes, dtype)
+        if self._grid is None:
+            factors = np.ascontiguousarray(
+                factors, complex_dtype(dtype) if factors.dtype.kind == "c" else dtype
+            )
+            self._multiply = multiplier("fft", factors, self._lengths, dtype)
+        else:
+            self._symbol = symbol_on(self._grid, factors, dtype)
+
+    @property
+    def has_adjoint(self) -> bool:
+        return self._grid is not None
+
+    def __call__(self, x: Array, adjoint: bool = False) -> Array:
+        if self._grid is not None:
+            out, maps = np.empty(self._shapes[not adjoint], x.dtype), tuple(self._maps[-self._dimensions :])
+            self._grid.filter(out, np.ascontiguousarray(x), self._symbol, maps, adjoint)
+            return out
+        if x.shape == self._lengths:
+            extended = self._multiply(x)
+        else:
+            extended = np.zeros(self._lengths, x.dtype)
+            extended[tuple(map(slice, x.shape))] = x
+            for axis, (n, source) in enumerate(zip(x.shape, self._maps, strict=True)):
+                places, lines = n + np.flatnonzero(source[n:] >= 0), np.moveaxis(extended, axis, 0)
+                lines[places] = lines[source[places]]
+            extended = self._multiply(extended, overwrite=True)
+        return np.ascontiguousarray(extended[tuple(map(slice, self._shapes[1]))])
+
+
+def _transformed(sides: Shape) -> int:
+    """How many axes there are from the first that is filtered on."""
+    return len(sides) - next((axis for axis, k in enumerate(sides) if k > 1), len(sides))
+
+
+def _kernel_for(
+    lengths: Shape, sides: Shape, shapes: tuple[Shape, ...], dtype: DType
+) -> _kernels.SpectralGrid | None:
+    """The compiled grid, if the axes that are filtered are the last and it takes them."""
+    count = _transformed(sides)
+    fits = (
+        1 not in sides[len(sides) - count :] and min(shape[-1] for shape in shapes) >= _kernels.SHORTEST_ROW
     )
+    return spectral_grid("fft", lengths, count, dtype) if fits else None
 
 
 def _fast_grid(shape: Shape, taps: Array) -> Shape:
     """`shape`, with each axis that is filtered lengthened to suit the FFT."""
-    pairs = zip(shape, taps.shape, strict=True)
-    return tuple(scipy.fft.next_fast_len(n, real=True) if k > 1 else n for n, k in pairs)
+    return tuple(fast_length(n) if k > 1 else n for n, k in zip(shape, taps.shape, strict=True))
+
+
+def _fourier_grid(taps: Array, shape: Shape, margins: Margins, boundary: str) -> Shape:
+    """Room for the margins, unless the array is periodic and suits the FFT as it is."""
+    if boundary == "periodic" and _fast_grid(shape, taps) == shape:
+        return shape
+    return _fast_grid(tuple(n + sum(margin) for n, margin in zip(shape, margins, strict=True)), taps)
+
+
+def _filtered_shape(taps: Array, shape: Shape, margins: Margins) -> Shape:
+    return tuple(n + sum(margin) - k + 1 for n, margin, k in zip(shape, margins, taps.shape, strict=True))
 
 
 def _fourier_filter(taps: Array, shape: Shape, margins: Margins, boundary: str, dtype: DType) -> Filter:
-    def factors(centre: Shape, grid: Shape) -> Array:
-        values = transfer(np.flip(taps), centre, grid, half=dtype.kind != "c")
-        return np.ascontiguousarray(values, complex_dtype(dtype) if values.dtype.kind == "c" else dtype)
+    lengths, maps = _fourier_grid(taps, shape, margins, boundary), []
+    for n, length, (before, after) in zip(shape, lengths, margins, strict=True):
+        maps.append(np.full(length, -1, np.int64))
+        maps[-1][np.arange(-before, n + after) % length] = sources(n, before, after, boundary)
+    centre = tuple(k - 1 - before for k, (before, _) in zip(taps.shape, margins, strict=True))
+    factors = transfer(np.flip(taps), centre, lengths, half=dtype.kind != "c")
+    return FourierFilter(factors, maps, (shape, _filtered_shape(taps, shape, margins)), dtype)
 
-    if boundary == "periodic" and all(
-        k == 1 or scipy.fft.next_fast_len(n) == n for n, k in zip(shape, taps.shape, strict=True)
-    ):
-        return partial(multiply_in, "fft", factors(tuple(after for _, after in margins), shape))
-    maps = [sources(n, *margin, boundary) for n, margin in zip(shape, margins, strict=True)]
-    pairs = list(zip(map(len, maps), taps.shape, strict=True))
-    grid = _fast_grid(tuple(map(len, maps)), taps)
-    centre = tuple(k - 1 for k in taps.shape)
-    return partial(_by_fft, factors(centre, grid), grid, margins, maps, tuple(n - k + 1 for n, k in pairs))
+
+def _fft_cost(taps: Array, lengths: Shape, out_shape: Shape) -> float:
+    compiled = sum(k > 1 for k in taps.shape) in (2, 3)
+    return _FFT_COST * math.prod(lengths) / math.prod(out_shape) if compiled else _SCIPY_FFT_COST
 
 
 def _by_parts(real_filter: Filter, x: Array) -> Array:
     return real_filter(np.ascontiguousarray(x.real)) + 1j * real_filter(np.ascontiguousarray(x.imag))
 
 
-def _costs(taps: Array, shape: Shape, lines: list[Array] | None) -> dict[str, float]:
+def _costs(taps: Array, shape: Shape, lines: list[Array] | None, fft: float) -> dict[str, float]:
     waste = math.ceil(shape[-1] / 32) * 32 / shape[-1]  # the kernel fills whole blocks of a row
-    costs = {"FFT": float(_FFT_COST)}
+    costs = {"FFT": fft}
     if all(k == 1 for k in taps.shape[:-3]):
         costs["direct"] = waste * (np.count_nonzero(taps) + _PASS_COST * math.prod(taps.shape[:-2]))
     if lines is not None:
@@ -155,7 +204,8 @@ def plan_filter(
 
     maps = [sources(n, *margin, boundary) for n, margin in zip(shape, margins, strict=True)]
     lines = separate(taps, 8 * epsilon(dtype)) if taps.size > 1 else None
-    costs = _costs(taps, shape, lines)
+    lengths, out_shape = _fourier_grid(taps, shape, margins, boundary), _filtered_shape(taps, shape, margins)
+    costs = _costs(taps, shape, lines, _fft_cost(taps, lengths, out_shape))
     name = min(costs, key=costs.__getitem__)
     if name == "direct":
         return name, partial(direct, np.ascontiguousarray(taps, dtype), maps)
@@ -171,11 +221,11 @@ def plan_autocorrelation(taps: Array, shape: Shape, dtype: DType) -> Filter | No
     filters together stay inside it. The caller filters strips of twice that reach along each border.
     """
     strips = sum(4 * (k - 1) / n for n, k in zip(shape, taps.shape, strict=True))
-    twice = 2 * min(_costs(taps, shape, separate(taps, 8 * epsilon(dtype))).values())
-    if _FFT_COST + strips * twice >= 0.8 * twice:
+    lengths = _fast_grid(shape, taps)
+    fft = _fft_cost(taps, lengths, shape)
+    twice = 2 * min(_costs(taps, shape, separate(taps, 8 * epsilon(dtype)), fft).values())
+    if fft + strips * twice >= 0.8 * twice:
         return None
-    grid = _fast_grid(shape, taps)
-    factors = np.square(np.abs(transfer(taps, (0,) * taps.ndim, grid, half=True)), dtype=dtype)
-    if grid == shape:
-        return partial(multiply_in, "fft", factors)
-    return partial(_by_fft, factors, grid, ((0, 0),) * len(shape), list(map(np.arange, shape)), shape)
+    factors = np.square(np.abs(transfer(taps, (0,) * taps.ndim, lengths, half=True)), dtype=dtype)
+    maps = [sources(n, 0, length - n, "zero") for n, length in zip(shape, lengths, strict=True)]
+    return FourierFilter(factors, maps, (shape, shape), dtype)

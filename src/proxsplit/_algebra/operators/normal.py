@@ -15,7 +15,7 @@ import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
 from ..._numerics.conjugate_gradients import conjugate_gradients
-from ..._numerics.fourier import Basis, multiply_in
+from ..._numerics.fourier import Basis, multiplier
 from ..._vectors import Array, DType, Shape, epsilon, norm, real_dtype
 from ..structure.gram import Gram
 from .base import LinearOperator
@@ -85,8 +85,8 @@ class DiagonalSystem(NormalSystem):
         self._eigenvalues: list[Array] = []
 
     def solver(self, weights: Sequence[float]) -> Solver:
-        inverse = self.inverse(weights)
-        return lambda r, guess: multiply_in(self.basis, inverse, r, overwrite=True)
+        divide = multiplier(self.basis, self.inverse(weights), self.shape, self.dtype)
+        return lambda r, guess: divide(r, overwrite=True)
 
     def inverse(self, weights: Sequence[float]) -> Array:
         """The factors that solve the system in its basis."""

@@ -2,13 +2,15 @@
 
 import copy
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from ..._checks import as_axes, as_shape, count
-from ..._vectors import Array, Shape, combine
+from ..._numerics.filter_banks import analyse_undecimated, on_last_axes, synthesise_undecimated
+from ..._vectors import Array, DType, Shape, real_dtype
 from ..structure.gram import Gram
 from ..structure.records import OperatorStructure
 from .base import LinearOperator
@@ -51,52 +53,18 @@ class UndecimatedWavelet(LinearOperator):
         most = max(shape[axis] for axis in self._axes).bit_length()
         if self._levels > max(most, 6):
             raise ValueError(f"levels={levels} is too many for shape {shape}; use at most {most}")
-        self._details = 2 ** len(self._axes) - 1
-        super().__init__(shape, (1 + self._levels * self._details, *shape))
+        super().__init__(shape, (1 + self._levels * (2 ** len(self._axes) - 1), *shape))
 
-    def _taps(self, level: int) -> list[tuple[int, float, float]]:
-        """The delay and the two coefficients of each tap, with the holes of a level between them."""
-        low, high = (self._filters / math.sqrt(2)).tolist()
-        return [((k - len(low) // 2) * 2**level, low[k], high[k]) for k in range(len(low))]
-
-    def _analyse(self, x: Array, level: int, axis: int) -> tuple[Array, Array]:
-        low, high = np.zeros_like(x), np.zeros_like(x)
-        for delay, a, b in self._taps(level):
-            delayed = np.roll(x, delay, axis)
-            combine(1, low, a, delayed, out=low)
-            combine(1, high, b, delayed, out=high)
-        return low, high
-
-    def _synthesise(self, low: Array, high: Array, level: int, axis: int) -> Array:
-        x = np.zeros_like(low)
-        for delay, a, b in self._taps(level):
-            x += np.roll(combine(a, low, b, high), -delay, axis)
-        return x
-
-    def _details_of(self, level: int) -> slice:
-        start = 1 + (self._levels - 1 - level) * self._details
-        return slice(start, start + self._details)
+    def _taps(self, dtype: DType) -> Array:
+        return (self._filters / math.sqrt(2)).astype(real_dtype(dtype))
 
     def _apply(self, x: Array) -> Array:
-        c = np.empty(self.out_shape, x.dtype)
-        for level in range(self._levels):
-            bands = [x]
-            for axis in self._axes:
-                bands = [half for band in bands for half in self._analyse(band, level, axis)]
-            x = bands[0]
-            np.stack(bands[1:], out=c[self._details_of(level)])
-        c[0] = x
-        return c
+        transform = partial(analyse_undecimated, taps=self._taps(x.dtype), levels=self._levels)
+        return on_last_axes(transform, x, self._axes)
 
     def _adjoint(self, y: Array) -> Array:
-        x = y[0]
-        for level in reversed(range(self._levels)):
-            bands = [x, *y[self._details_of(level)]]
-            for axis in reversed(self._axes):
-                pairs = zip(bands[::2], bands[1::2], strict=True)
-                bands = [self._synthesise(low, high, level, axis) for low, high in pairs]
-            (x,) = bands
-        return x
+        transform = partial(synthesise_undecimated, taps=self._taps(y.dtype), levels=self._levels)
+        return on_last_axes(transform, y, self._axes, stacked=1)
 
     def _declare(self) -> OperatorStructure:
         if self._orthogonal:

@@ -1,20 +1,17 @@
-"""The discrete wavelet transform, from PyWavelets."""
+"""The discrete wavelet transform, as PyWavelets defines it."""
 
 import math
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pywt
 
-from ..._caching import cached
 from ..._checks import as_axes, as_shape, count
-from ..._vectors import Array, Shape
+from ..._numerics.filter_banks import analyse, on_last_axes, synthesise
+from ..._vectors import Array, Shape, real_dtype
 from ..structure.records import OperatorStructure
 from .base import LinearOperator
-
-# Lines are transformed in place, about this many samples at a time, which keeps them in the cache.
-_CHUNK = 1 << 16
 
 
 def filter_bank(name: Any) -> pywt.Wavelet:
@@ -83,44 +80,25 @@ class Wavelet(LinearOperator):
             shape, tuple(n + -n % side if axis in self._axes else n for axis, n in enumerate(shape))
         )
 
-    @cached
-    def _bank(self) -> pywt.Wavelet:
-        """Synthesis with the reversed analysis filters is the adjoint of analysis."""
-        return pywt.Wavelet(self._name, filter_bank=[*self._filters, *self._filters[:, ::-1]])
-
     def _coarse(self, level: int) -> tuple[slice, ...]:
         """Where the approximation of a level stands in the output."""
         return tuple(slice(n >> level if axis in self._axes else n) for axis, n in enumerate(self.out_shape))
 
-    def _chunks(self, coefficients: Array, level: int, axis: int) -> Iterator[Array]:
-        """Views that together cover the approximation of a level, each with `axis` last and whole."""
-        lines = np.atleast_2d(np.moveaxis(coefficients[self._coarse(level)], axis, -1))
-        stride = max(_CHUNK // lines[0].size, 16 if lines.ndim == 2 else 1)
-        return (lines[start : start + stride] for start in range(0, len(lines), stride))
-
     def _apply(self, x: Array) -> Array:
-        c = np.zeros(self.out_shape, x.dtype)
-        c[tuple(map(slice, self.in_shape))] = x
-        for level in range(self._levels):
-            for axis in self._axes:
-                for lines in self._chunks(c, level, axis):
-                    half = lines.shape[-1] // 2
-                    parts = pywt.dwt(np.ascontiguousarray(lines), self._bank(), "periodization")
-                    lines[..., :half], lines[..., half:] = parts
-        return c
+        if self.in_shape != self.out_shape:
+            x = np.pad(x, [(0, m - n) for n, m in zip(self.in_shape, self.out_shape, strict=True)])
+        taps = self._filters.astype(real_dtype(x.dtype))
+        return on_last_axes(partial(analyse, taps=taps, levels=self._levels), x, self._axes)
 
     def _adjoint(self, y: Array) -> Array:
-        c = y.copy()
-        for level in reversed(range(self._levels)):
-            for axis in self._axes:
-                for lines in self._chunks(c, level, axis):
-                    parts = map(np.ascontiguousarray, np.split(lines, 2, axis=-1))
-                    lines[...] = pywt.idwt(*parts, self._bank(), "periodization")
-        return np.ascontiguousarray(c[tuple(map(slice, self.in_shape))])
+        taps = self._filters.astype(real_dtype(y.dtype))
+        x = on_last_axes(partial(synthesise, taps=taps, levels=self._levels), y, self._axes)
+        return np.ascontiguousarray(x[tuple(map(slice, self.in_shape))])
 
     def _padded(self) -> "Wavelet":
         """The same transform on the padded shape."""
-        return Wavelet(self.out_shape, self._bank(), levels=self._levels, axes=self._axes)
+        bank = pywt.Wavelet(self._name, filter_bank=[*self._filters, *self._filters[:, ::-1]])
+        return Wavelet(self.out_shape, bank, levels=self._levels, axes=self._axes)
 
     def _is_haar(self) -> bool:
         haar = np.array([[1, 1], [-1, 1]]) / math.sqrt(2)

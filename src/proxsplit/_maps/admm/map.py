@@ -209,7 +209,7 @@ class ADMMMap(Map):
         self._solve, self._totals = None, []  # the old arrays go before the new ones come
         weights = [*self._curvatures, *self._penalties]
         if self._spectral is not None and isinstance(self._system, DiagonalSystem):
-            self._spectral.inverse = self._system.inverse(weights)
+            self._spectral.solve_with(self._system.inverse(weights))
         elif self._first is None:
             self._solve = self._system.solver(weights)
         for split, penalty in zip(self._splits, self._penalties, strict=True) if starting else ():

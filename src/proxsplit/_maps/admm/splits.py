@@ -97,9 +97,9 @@ class ImplicitSplit(Split):
 class SpectralSplit(ImplicitSplit):
     """A split that lives between the two transforms of the linear solve, and so carries that out."""
 
-    def __init__(self, piece: Piece) -> None:
-        super().__init__(piece)
-        self.inverse = self._s  # the symbol of the solve, which the map sets
+    @abstractmethod
+    def solve_with(self, inverse: Array) -> None:
+        """Take the factors that solve the system in its basis."""
 
     @abstractmethod
     def minimize(self, totals: list[Array], relaxation: float) -> Array:
