@@ -230,3 +230,10 @@ def test_blur_of_a_synthesis(rng, dtype):
     b, hidden = random(rng, R.in_shape, dtype), ps.linear_operator(R.apply, R.H.apply, R.in_shape, R.in_shape)
     problems = (2 * ps.LeastSquares(A @ W.H, b) + 0.1 * ps.L1Norm() for A in (R, hidden))
     assert_same_steps(*problems, ps.methods.FISTA(step=0.05), "separable blur")
+
+
+def test_the_weight_of_a_separable_blur_counts_once(rng, dtype):
+    R, (x, b) = ps.Convolution(gaussian(5, 0.7), (21, 30)), random(rng, (2, 21, 30), dtype)
+    problem, method = 3 * ps.LeastSquares(R, b) + ps.L1Norm(), ps.methods.ForwardBackward(step=0.1)
+    assert "separable blur" in ps.explain(problem, method)
+    assert_close(next(ps.iterate(problem, method, x0=x)).x, soft(x - 0.3 * (R.H @ (R @ x - b)), 0.1))

@@ -43,8 +43,8 @@ class SeparableBlur(Blur):
 
     def __init__(self, term: Term, matrices: list[Any], dtype: DType) -> None:
         super().__init__(term, dtype)
-        shape = self._operator.in_shape
-        self._tables = [_band_table(R, n, term.weight, dtype) for R, n in zip(matrices, shape, strict=True)]
+        shape, weights = self._operator.in_shape, (term.weight, 1.0)
+        self._tables = [_band_table(*axis, dtype) for axis in zip(matrices, shape, weights, strict=True)]
         self._edge = _edge_width(self._tables[1])
         self._arrays = _kernels.Recycler(shape, dtype)
 
