@@ -66,6 +66,13 @@ typedef struct {
     double relaxation, threshold, carry, penalty;
 } ps_split;
 
+/* The arrays x, K'y and the gradient, which may be NULL, on both sides of a primal-dual step. The sums are
+ * their squared norms after it, and that of the change in K'y + gradient - x / step. */
+typedef struct {
+    const void *before[3], *after[3];
+    double step;
+} ps_primal_step;
+
 /* The dual half of a primal-dual step: new_y is y + step K(2x - previous), with each vector projected on a
  * ball, and K'new_y is added to `out`. The sums are |(new_y - y) / step - K(x - previous)|², |Kx|² and
  * |new_y|². */
@@ -149,6 +156,7 @@ typedef struct {
     void (*soft_threshold)(void *out, const void *x, double threshold, const void *weights, int64_t n);
     /* The sum and the number of the magnitudes above a level. */
     void (*tally_above)(const void *x, double level, int64_t n, double *sums);
+    void (*primal_residual)(const ps_primal_step *step, int64_t n, double *sums);
 
     /* y = Ax - shift unless x is NULL, then g = A'y unless g is NULL, in one pass over A. A matrix that
      * nearly fits in the cache is best swept forwards and backwards in turn. */

@@ -53,6 +53,11 @@ cdef extern from "loops.h" nogil:
     ctypedef struct ps_split:
         double relaxation, threshold, carry, penalty
 
+    ctypedef struct ps_primal_step:
+        const void *before[3]
+        const void *after[3]
+        double step
+
     ctypedef struct ps_dual_step:
         double step, radius
         const void *x
@@ -121,6 +126,7 @@ cdef extern from "loops.h" nogil:
             void *, double, const void *, double, const void *, double, const void *, int64_t) noexcept nogil
         void (*soft_threshold)(void *, const void *, double, const void *, int64_t) noexcept nogil
         void (*tally_above)(const void *, double, int64_t, double *) noexcept nogil
+        void (*primal_residual)(const ps_primal_step *, int64_t, double *) noexcept nogil
         int (*sweep)(
             const void *, int64_t, int64_t, const void *, const void *, void *, void *, int) noexcept nogil
         int (*filter)(const ps_filter *) noexcept nogil

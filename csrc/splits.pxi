@@ -1,8 +1,8 @@
-# Finite differences and the fused updates of ADMM, on flattened arrays. See loops.h.
+# Finite differences and the fused updates of ADMM and primal-dual methods, on flattened arrays. See loops.h.
 
 from libc.stdint cimport uint8_t
 
-from loops cimport ps_differences, ps_dual_step, ps_spectra, ps_split
+from loops cimport ps_differences, ps_dual_step, ps_primal_step, ps_spectra, ps_split
 
 
 cdef class Stencils:
@@ -96,6 +96,21 @@ def dual_differences(Stencils K not None, double scale, out not None, new_y not 
     with nogil:
         allocated(ps_loops_for(itemsize).dual_differences(&scaled, &job, sums))
     return sums[0], sums[1], sums[2]
+
+
+def primal_residual(list before not None, list after not None, double step):
+    """The sums of `ps_primal_step`, for lists of two or three arrays."""
+    cdef Py_ssize_t n = after[0].size, itemsize = after[0].itemsize
+    cdef ps_primal_step job
+    cdef double sums[PS_SUMS]
+    require(2 <= len(after) == len(before) <= 3)
+    job.step, job.after[2] = step, NULL
+    for k in range(len(after)):
+        require(before[k] is not None)
+        job.before[k], job.after[k] = address(before[k], n, itemsize), address(after[k], n, itemsize)
+    with nogil:
+        ps_loops_for(itemsize).primal_residual(&job, n, sums)
+    return sums[0], sums[1], sums[2], sums[3]
 
 
 def split_fit(real[::1] kx not None, real[::1] s not None, const real[::1] target not None,

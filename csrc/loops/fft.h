@@ -60,21 +60,24 @@ INLINE void dft(cvec *a, int p)
         const cvec o1 = scaled(root, minus_i(a[3], a[3])), o3 = scaled(-root, plus_i(a[7], a[7]));
         a[0] = plus(e0, o0), a[1] = plus(e1, o1), a[2] = minus_i(e2, o2), a[3] = plus(e3, o3);
         a[4] = minus(e0, o0), a[5] = minus(e1, o1), a[6] = plus_i(e2, o2), a[7] = minus(e3, o3);
-    } else { /* the points q and p - q share a cosine, and have opposite sines */
+    } else {
+        /* The points q and p - q share a cosine, and have opposite sines. The cosines sum to -1/2, so the
+         * first point can be taken from the others beforehand: a constant then leaks no rounding. */
         const cvec first = a[0];
         cvec sums[3], differences[3];
         UNROLL for (int q = 1; q <= p / 2; q++) {
-            sums[q - 1] = plus(a[q], a[p - q]), differences[q - 1] = minus(a[q], a[p - q]);
-            a[0] = plus(a[0], sums[q - 1]);
+            const cvec sum = plus(a[q], a[p - q]);
+            sums[q - 1] = minus(sum, scaled(2, first)), differences[q - 1] = minus(a[q], a[p - q]);
+            a[0] = plus(a[0], sum);
         }
         UNROLL for (int k = 1; k <= p / 2; k++) {
-            cvec even = first, odd;
+            cvec even, odd;
             UNROLL for (int q = 1; q <= p / 2; q++) {
                 const int turn = k * q % p, mirrored = turn > p / 2;
                 const double *root = ROOTS[p / 2 - 1][(mirrored ? p - turn : turn) - 1];
-                const cvec term = scaled(mirrored ? -root[1] : root[1], differences[q - 1]);
-                even = plus(even, scaled(root[0], sums[q - 1]));
-                odd = q == 1 ? term : plus(odd, term);
+                const cvec cosine = scaled(root[0], sums[q - 1]);
+                const cvec sine = scaled(mirrored ? -root[1] : root[1], differences[q - 1]);
+                even = q == 1 ? cosine : plus(even, cosine), odd = q == 1 ? sine : plus(odd, sine);
             }
             a[k] = minus_i(even, odd), a[p - k] = plus_i(even, odd);
         }

@@ -20,6 +20,7 @@ const ps_loops TABLE = {
     .combine = combine,
     .soft_threshold = soft_threshold,
     .tally_above = tally_above,
+    .primal_residual = primal_residual,
     .sweep = sweep,
     .filter = filter,
     .spectral_pass = spectral_pass,

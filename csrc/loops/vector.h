@@ -138,3 +138,30 @@ static void tally_above(const void *x, double level, int64_t n, double *sums)
     memset(sums, 0, PS_SUMS * sizeof *sums);
     spread(tally_piece, &(operands){.x = x, .a = level}, n, GRAIN, 0, sums);
 }
+
+static void residual_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
+{
+    const ps_primal_step *p = job;
+    const real reciprocal = 1 / p->step;
+    enum { BLOCK = 256 };
+    for (int64_t start = first; start < last; start += BLOCK) {
+        const int64_t count = least(BLOCK, last - start);
+        real left[BLOCK] = {0};
+        for (int k = 0; k < 3 && p->after[k]; k++) {
+            const real *before = (const real *)p->before[k] + start, factor = k ? 1 : -reciprocal;
+            const real *after = (const real *)p->after[k] + start;
+            SIMD for (int64_t j = 0; j < count; j++)
+                left[j] += factor * (after[j] - before[j]);
+            for (int64_t j = BLOCK; j < 2 * BLOCK; j += LINE)
+                prefetch(before + j), prefetch(after + j);
+            sums[k] += sum_products(after, after, 0, count);
+        }
+        sums[3] += sum_products(left, left, 0, count);
+    }
+}
+
+static void primal_residual(const ps_primal_step *step, int64_t n, double *sums)
+{
+    memset(sums, 0, PS_SUMS * sizeof *sums);
+    spread(residual_piece, step, n, GRAIN, 0, sums);
+}

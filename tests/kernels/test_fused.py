@@ -237,3 +237,19 @@ def test_the_weight_of_a_separable_blur_counts_once(rng, dtype):
     problem, method = 3 * ps.LeastSquares(R, b) + ps.L1Norm(), ps.methods.ForwardBackward(step=0.1)
     assert "separable blur" in ps.explain(problem, method)
     assert_close(next(ps.iterate(problem, method, x0=x)).x, soft(x - 0.3 * (R.H @ (R @ x - b)), 0.1))
+
+
+@pytest.mark.parametrize("method", [ps.methods.PDHG(), ps.methods.CondatVu()], ids=repr)
+@pytest.mark.parametrize(
+    ("shape", "axes", "lengths"),
+    [
+        ((2, 21, 35), (1, 2), ps.L21Norm()),
+        ((2, 21, 35), (1, 2), ps.L1Norm()),
+        ((5, 6, 19), None, ps.L21Norm()),
+    ],
+)
+def test_dual_steps_on_differences(rng, shape, axes, lengths, method, dtype):
+    G, H = ps.Gradient(shape, axes=axes), ps.Hessian(shape, axes=axes)
+    fit = 2 * ps.LeastSquares(ps.Convolution(np.ones((1, 3, 3)) / 9, shape), random(rng, shape, dtype))
+    problems = (fit + 0.05 * f @ G + 0.02 * f @ H for f in (lengths, lengths.shift(0)))
+    assert_same_steps(*problems, method, "fused differences", 8)

@@ -95,3 +95,12 @@ def test_a_dtype_that_names_its_byte_order(order, dtype):
     assert _kernels.all_finite(x)
     assert _kernels.dot(x, np.ones(2, dtype)) == 7
     assert ps.solve(ps.Linear(x) + ps.Box(-x, x)).x == pytest.approx([-3, -4])
+
+
+@pytest.mark.parametrize("n", [1, 300, 70_001])
+@pytest.mark.parametrize("count", [2, 3])
+def test_primal_residual(rng, n, count, dtype):
+    before, after = random(rng, (2, count, n), dtype)
+    left = np.dot([-1 / 0.3, 1, 1][:count], after.astype(float) - before)
+    expected = [*np.sum(np.square(after, dtype=float), axis=1), *[0] * (3 - count), left @ left]
+    assert _kernels.primal_residual(list(before), list(after), 0.3) == pytest.approx(expected, rel=1e-5)

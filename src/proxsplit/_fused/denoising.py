@@ -15,7 +15,7 @@ from .._maps.common.fusion import Kernel
 from .._maps.forward_backward.map import STEP, FusedStep, StepSums
 from .._model.model import Model
 from .._vectors import Array
-from .differences import shrinks_all_components
+from .differences import grouping
 from .stock import is_stock
 
 
@@ -49,7 +49,7 @@ def recognise(model: Model) -> Callable[[], FusedStep] | None:
         is_stock(K, Gradient) and K._axes == (ndim - 2, ndim - 1) and not K._periodic and K._spacing == (1, 1)
     )
     if (
-        not (planar and shrinks_all_components(lengths, K))
+        not (planar and grouping(lengths, K) == (True, True))
         or fit.offset is None
         or fit.offset.shape != fit.shape
     ):

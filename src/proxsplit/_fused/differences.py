@@ -1,14 +1,15 @@
-"""ADMM's split for the lengths of differences: the differences, shrinkage and adjoint in one pass."""
+"""Steps on a sum of lengths of differences: the differences, the prox and the adjoint in one pass."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from .. import _kernels
-from .._algebra.functions.norms import L21Norm
+from .._algebra.functions.norms import L1Norm, L21Norm
 from .._algebra.operators.differences import Differences
 from .._maps.admm.splits import SPLIT, ImplicitSplit, SplitNorms
 from .._maps.common.fusion import Kernel
+from .._maps.primal_dual.duals import DUAL, Dual, DualNorms
 from .._model.pieces import Piece
 from .._vectors import Array, DType, Shape, flat
 from .stock import is_stock
@@ -17,28 +18,61 @@ from .stock import is_stock
 class DifferenceSplit(ImplicitSplit):
     description = "fused differences, shrinkage and adjoint"
 
+    def __init__(self, piece: Piece, stencils: _kernels.Stencils) -> None:
+        super().__init__(piece)
+        self._stencils = stencils
+
     def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> SplitNorms:
-        stencils = self.operator._stencils()  # type: ignore[union-attr]
         update = self._parameters(relaxation, penalty)
-        return SplitNorms(*_kernels.split_differences(stencils, flat(total), flat(self._s), flat(x), update))
+        return SplitNorms(*_kernels.split_differences(self._stencils, total, self._s, flat(x), update))
 
 
-def shrinks_all_components(f: Any, K: Any) -> bool:
-    """Whether f groups the components of K, and its channels, at each point."""
-    if not (is_stock(f, L21Norm) and is_stock(K, Differences) and K._stencils() is not None):
-        return False
-    varying = {axis for axis in f._group_axes(len(K.out_shape)) if K.out_shape[axis] > 1}
-    return varying == {axis for axis in range(K._axes[0] + 1) if K.out_shape[axis] > 1}
+class DifferenceDual(Dual):
+    def __init__(self, piece: Piece, shape: Shape, dtype: DType, stencils: _kernels.Stencils) -> None:
+        super().__init__(piece, shape, dtype)
+        self._stencils, self._weight = stencils, piece.terms[0].weight
+
+    def __str__(self) -> str:
+        return "fused differences, projection of the dual and adjoint"
+
+    def step(
+        self, x: Array, previous: Array, y: Array, step: float, c: float, out: Array, adjoint: Array
+    ) -> DualNorms:
+        arrays = adjoint, out, y, flat(x), flat(previous)
+        return DualNorms(*_kernels.dual_differences(self._stencils, c, *arrays, step, self._weight / c))
 
 
-def recognise(piece: Piece, shape: Shape, dtype: DType) -> Callable[[], DifferenceSplit] | None:
-    term, *others = piece.terms
+def grouping(f: Any, K: Any) -> tuple[bool, bool] | None:
+    """Whether the lengths that f sums join the components of K, and its channels; or None for another f."""
+    if not (is_stock(K, Differences) and K._stencils() is not None):
+        return None
+    if is_stock(f, L1Norm) and f._weights is None:
+        return len(K._components) == 1, all(n == 1 for n in K.in_shape[: K._axes[0]])
+    if not is_stock(f, L21Norm):
+        return None
+    joined = {axis for axis in f._group_axes(len(K.out_shape)) if K.out_shape[axis] > 1}
+    channels = {axis for axis in range(1, K._axes[0] + 1) if K.out_shape[axis] > 1}
+    if joined - {0} not in (set(), channels):
+        return None
+    return 0 in joined or len(K._components) == 1, joined >= channels
+
+
+def _stencils(piece: Piece, dtype: DType) -> _kernels.Stencils | None:
+    (term, *others), K = piece.terms, piece.operator
     plain = not others and term.operator is None and term.offset is None and dtype.kind == "f"
-    return (
-        partial(DifferenceSplit, piece)
-        if plain and shrinks_all_components(term.atom, piece.operator)
-        else None
-    )
+    joins = grouping(term.atom, K) if plain else None
+    return joins and K._stencils().grouped(*joins)  # type: ignore[union-attr]
 
 
-KERNEL = Kernel(SPLIT, recognise, arrays=1)
+def recognise_split(piece: Piece, shape: Shape, dtype: DType) -> Callable[[], DifferenceSplit] | None:
+    stencils = _stencils(piece, dtype)
+    return None if stencils is None else partial(DifferenceSplit, piece, stencils)
+
+
+def recognise_dual(piece: Piece, shape: Shape, dtype: DType) -> Callable[[], DifferenceDual] | None:
+    stencils = _stencils(piece, dtype)
+    return None if stencils is None else partial(DifferenceDual, piece, shape, dtype, stencils)
+
+
+SPLIT_KERNEL = Kernel(SPLIT, recognise_split, arrays=1)
+DUAL_KERNEL = Kernel(DUAL, recognise_dual, arrays=3)

@@ -15,8 +15,7 @@ from .._vectors import Array, DType, Shape, complex_dtype
 
 Basis: TypeAlias = Literal["any", "identity", "fft", "dct"]
 
-# Samples below which planning a grid takes longer than it saves: in a solve, and in a single use.
-_SMALLEST, _SMALLEST_ONCE = 1 << 10, 1 << 16
+_SMALLEST = 1 << 10  # samples; below this, planning a grid takes longer than a solve would save
 
 _GRIDS: WeakValueDictionary[object, _kernels.SpectralGrid] = WeakValueDictionary()
 
@@ -90,8 +89,6 @@ def multiplier(basis: Basis, factors: Array, shape: Shape, dtype: DType) -> Mult
 
 def multiply_in(basis: Basis, factors: Array, x: Array, *, overwrite: bool = False) -> Array:
     """One use of a `multiplier`."""
-    if x.size < _SMALLEST_ONCE:
-        return _by_scipy(basis, factors, x, overwrite=overwrite)
     return multiplier(basis, factors, x.shape, x.dtype)(x, overwrite=overwrite)
 
 

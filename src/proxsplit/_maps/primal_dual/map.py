@@ -2,30 +2,31 @@
 
 import math
 import operator
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._algebra.calculus.sums import total
-from ..._algebra.operators.elementary import Identity
+from ... import _kernels
 from ..._checks import positive
-from ..._model.model import Model, image_dtype
+from ..._model.model import Model
 from ..._model.pieces import absorbed, merged
-from ..._vectors import Array, combine, flat, norm, ratio, real_dtype
+from ..._vectors import Array, combine, flat, real_dtype
 from ..common.backward import backward_of
 from ..common.base import Map, require_proxes, require_terms
-from ..common.forward import Forward
+from ..common.forward import forward_of
 from ..common.monitor import Monitor, quotient
+from .duals import DualNorms, dual_of
 
 
 class Iterate(NamedTuple):
     x: Array
     y: Array
-    image: Array  # K x
     adjoint: Array  # Kᴴ y
     gradient: Array  # ∇f(x)
+    norms: Sequence[DualNorms] = ()  # of each piece, in the step that led here
 
 
 class PrimalDualMap(Map):
@@ -52,7 +53,7 @@ class PrimalDualMap(Map):
     def __init__(self, model: Model, x0: Array, gradients: bool = True) -> None:
         """Without `gradients`, f is empty and every term is taken by its prox."""
         require_terms(model)
-        self._forward = Forward(model.smooth if gradients else [])
+        self._forward = forward_of(model.smooth if gradients else [], model.dtype)
         terms = model.nonsmooth if gradients else model.terms
         require_proxes(terms)
         pieces = merged(list(map(absorbed, terms)))
@@ -62,19 +63,13 @@ class PrimalDualMap(Map):
         )
         self._backward = backward_of(first.terms if first else [], model.shape, model.dtype)
         super().__init__(model, (), [piece for piece in pieces if piece is not first])
-        self._functions = [total([term.whole for term in piece.terms]) for piece in self._pieces]
-        self._operators = [piece.operator or Identity(model.shape) for piece in self._pieces]
-        self._dtypes = [image_dtype(K, model.dtype) for K in self._operators]
-        sizes = (
-            math.prod(K.out_shape) * (1 + (d.kind == "c"))
-            for K, d in zip(self._operators, self._dtypes, strict=True)
-        )
-        self._spans = [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
-        self._kernels = [
-            str(self._forward),
-            str(self._backward),
-            *(f"dual prox of {h!r}" for h in self._functions),
-        ]
+        self._duals = [dual_of(piece, model.shape, model.dtype) for piece in self._pieces]
+        self._operators = [dual.operator for dual in self._duals]
+        ends = [0, *accumulate(dual.size for dual in self._duals)]
+        self._spans = [slice(*pair) for pair in pairwise(ends)]
+        self._kernels = [str(self._forward), str(self._backward), *map(str, self._duals)]
+        self._points = _kernels.Recycler(model.shape, model.dtype)
+        self._fields = _kernels.Recycler((ends[-1],), real_dtype(model.dtype))
         self._monitor, self._peak_slope, self._peak_sizes = Monitor(x0), 0.0, [0.0] * len(self._pieces)
         self._last: Iterate | None = None
 
@@ -111,8 +106,7 @@ class PrimalDualMap(Map):
         return self._operators[0]._norm_estimates()[0] if self._operators else 0.0
 
     def _parts(self, y: Array) -> list[Array]:
-        triples = zip(self._spans, self._dtypes, self._operators, strict=True)
-        return [y[span].view(dtype).reshape(K.out_shape) for span, dtype, K in triples]
+        return [dual.shaped(y[span]) for span, dual in zip(self._spans, self._duals, strict=True)]
 
     def _joined(self, parts: list[Array]) -> Array:
         empty = np.empty(0, real_dtype(self._model.dtype))
@@ -138,10 +132,8 @@ class PrimalDualMap(Map):
 
     def resolve_dual(self, y: Array, step: float) -> Array:
         """prox_{step h*}(y)."""
-        triples = zip(self._scales, self._functions, self._parts(y), strict=True)
-        return self._joined(
-            [ratio(1, c) * h._conjugate_prox(c * part, step * c * c) for c, h, part in triples]
-        )
+        triples = zip(self._scales, self._duals, self._parts(y), strict=True)
+        return self._joined([dual.resolve(part, step, c) for c, dual, part in triples])
 
     def step(self, x: Array, y: Array, step: float, dual_step: float) -> tuple[Array, Array, float]:
         """x⁺ = prox_{τg}(x − τ∇f(x) − τKᴴy), y⁺ = prox_{σh*}(y + σK(2x⁺ − x)), and their residual.
@@ -155,22 +147,28 @@ class PrimalDualMap(Map):
         return after.x, after.y, self._measure(now, after, step, dual_step, fixed=True)
 
     def _at(self, x: Array, y: Array | None = None) -> Iterate:
-        image = self.apply(x)
-        y = np.zeros_like(image) if y is None else np.asarray(y, image.dtype, order="C")
-        return Iterate(x, y, image, self.adjoint(y), self.gradient(x))
+        zeros = np.zeros(self._spans[-1].stop if self._spans else 0, real_dtype(x.dtype))
+        y = zeros if y is None else np.asarray(y, zeros.dtype, order="C")
+        return Iterate(x, y, self.adjoint(y), self.gradient(x))
 
     def _advance(self, now: Iterate, tau: float, sigma: float) -> Iterate:
-        x = self.resolve(combine(1, now.x, -tau, now.gradient + now.adjoint), tau)
-        image = self.apply(x)
-        y = self.resolve_dual(combine(1, now.y, 2 * sigma, image, -sigma, now.image), sigma)
-        return Iterate(x, y, image, self.adjoint(y), self.gradient(x))
+        gradient = None if self._forward.absent else now.gradient
+        x = self.resolve(combine(1, now.x, -tau, now.adjoint, -tau, gradient, out=self._points.take()), tau)
+        y, adjoint = self._fields.take(), self._points.take()
+        adjoint.fill(0)
+        norms = [
+            dual.step(x, now.x, now.y[span], sigma, c, y[span], adjoint)
+            for dual, span, c in zip(self._duals, self._spans, self._scales, strict=True)
+        ]
+        return Iterate(x, y, adjoint, now.gradient if gradient is None else self.gradient(x), norms)
 
     def _measure(self, before: Iterate, after: Iterate, step: float, dual_step: float, fixed: bool) -> float:
         """The residual after a step: the worst of its optimality conditions, each beside its own terms."""
-        self._last, monitor = after, self._monitor
-        dx, dy = after.x - before.x, after.y - before.y
-        size, slopes = norm(after.x), max(norm(after.adjoint), norm(after.gradient))
-        left = norm(after.adjoint - before.adjoint + after.gradient - before.gradient - dx / step)
+        self._last, monitor, count = after, self._monitor, 2 if self._forward.absent else 3
+        old, new = ([flat(v) for v in (at.x, at.adjoint, at.gradient)[:count]] for at in (before, after))
+        # What is left is the change in Kᴴy + ∇f(x) − x/τ.
+        size, *sizes, left = map(math.sqrt, _kernels.primal_residual(old, new, step))
+        slopes = max(sizes)
         self._peak_slope = max(self._peak_slope, left)
         noise = 2 * monitor.rounding * (size / step + slopes)
         if fixed and noise > max(slopes, self._peak_slope) > 0:  # the step is too short to tell
@@ -180,11 +178,10 @@ class PrimalDualMap(Map):
             quotient(max(left - noise, 0.0), slopes + share * self._peak_slope),
             self._backward.error,
         ]
-        mismatches = dy / dual_step - (after.image - before.image)
-        for k, span in enumerate(self._spans):
-            mismatch, length = norm(mismatches[span]), norm(after.image[span])
+        for k, squares in enumerate(after.norms):
+            mismatch, length, dual = map(math.sqrt, squares)
             self._peak_sizes[k] = max(self._peak_sizes[k], mismatch, length)
-            noise = 2 * monitor.rounding * (self.norm * size + norm(after.y[span]) / dual_step)
+            noise = 2 * monitor.rounding * (self.norm * size + dual / dual_step)
             errors.append(quotient(max(mismatch - noise, 0.0), max(length, share * self._peak_sizes[k])))
         return max(errors) if size + left < monitor.largest else math.nan
 
