@@ -33,7 +33,7 @@ class DifferenceDual(Dual):
         self._stencils, self._weight = stencils, piece.terms[0].weight
 
     def __str__(self) -> str:
-        return "fused differences, projection of the dual and adjoint"
+        return "fused differences, dual prox and adjoint"
 
     def step(
         self, x: Array, previous: Array, y: Array, step: float, c: float, out: Array, adjoint: Array
