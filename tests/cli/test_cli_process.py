@@ -7,6 +7,7 @@ import subprocess
 import sys
 import termios
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
@@ -45,6 +46,19 @@ def test_signal_while_writing_leaves_nothing(photo, number, work):
         process.send_signal(number)
         assert process.communicate(timeout=60) == ("", "proxsplit: interrupted\n" * (number == signal.SIGINT))
     assert (process.returncode, os.listdir()) == (128 + number, ["in.png"])
+
+
+def test_ctrl_c_during_the_import_is_one_line(photo, folder):
+    """The command finds a SciPy here that never finishes loading."""
+    (folder / "scipy.py").write_text("import time; print('ready', flush=True); time.sleep(600)")
+    restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        [sys.executable, "-m", "proxsplit", *DEBLUR], preexec_fn=restore, **PIPES
+    ) as process:
+        assert process.stdout.readline() == "ready\n"
+        process.send_signal(signal.SIGINT)
+        assert process.communicate() == ("", "proxsplit: interrupted\n")
+    assert process.returncode == 130
 
 
 def test_closed_pipe_is_quiet(photo):

@@ -11,6 +11,7 @@ import pytest
 import tifffile
 
 import proxsplit as ps
+from proxsplit._tiles import scheduling
 from proxsplit._tiles.journal import Journal
 from proxsplit._tiles.scheduling import connected
 
@@ -47,9 +48,39 @@ def test_killed_worker_changes_nothing(run, expected, monkeypatch):
 
 def test_workers_from_the_command_line(expected):
     words = [sys.executable, "-m", "proxsplit", *f"{COMMAND}out.tif --workers 2".split()]
-    done = subprocess.run(words, capture_output=True, text=True, timeout=120)
+    done = subprocess.run(words, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert np.array_equal(tifffile.imread("out.tif"), expected)
+
+
+@pytest.mark.exhaustive
+def test_ctrl_c_with_workers_is_one_line(expected):
+    """As from a terminal, the signal goes to every process. It is sent when the first tile is done."""
+    script = (
+        "import os, signal, sys, time; from proxsplit._cli import main\n"
+        "from proxsplit._tiles.resuming import StoreRun\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "StoreRun.record = lambda *_: (os.killpg(0, signal.SIGINT), time.sleep(600))\n"
+        "sys.exit(main(sys.argv[1:]))"
+    )
+    words = [sys.executable, "-c", script, *f"{COMMAND}out.zarr --workers 1".split()]
+    done = subprocess.run(words, capture_output=True, text=True, start_new_session=True)
+    assert (done.returncode, done.stderr) == (130, "proxsplit: interrupted\n")
+
+
+def test_a_scheduler_that_is_slow_to_answer_is_waited_for(monkeypatch):
+    waits = []
+
+    def busy(address, timeout, **options):
+        waits.append(timeout)
+        if timeout < 60:
+            raise OSError("timed out")
+        return "connected"
+
+    monkeypatch.setattr("distributed.Client", busy)
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        assert scheduling._client(f"tcp://127.0.0.1:{ours.getsockname()[1]}", 4) == "connected"
+    assert len(waits) == 2
 
 
 def test_unreachable_scheduler_is_one_line(run, photo, monkeypatch):

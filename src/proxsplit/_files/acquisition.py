@@ -81,9 +81,8 @@ def number(text: Any, factor: float | None = 1.0) -> float | None:
         value = float(text) * factor  # type: ignore[operator]
     except (TypeError, ValueError, OverflowError):
         return None
-    if not math.isfinite(value):
-        return None
-    return value if factor == 1 else float(f"{value:.15g}")  # so that 0.52 µm is 520 nm exactly
+    value = value if factor == 1 else float(f"{value:.15g}")  # so that 0.52 µm is 520 nm exactly
+    return value if math.isfinite(value) else None
 
 
 def positive(text: Any, factor: float | None = 1.0) -> float | None:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from .acquisition import positive
+
 METRES = {"pm": 1e-12, "Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "inch": 0.0254, "m": 1.0}
 SECONDS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 # As OME-Zarr spells them.
@@ -28,9 +30,10 @@ def ratio(unit: str | None, to: str | None) -> float | None:
 
 def calibration(x: float | None, y: float | None, z: float | None, unit: str | None = "µm") -> dict[str, Any]:
     """Return the fields of `Image` for the sides of a voxel."""
-    if not (x or z):
+    across, down = positive(x and 1 / x), positive(y and 1 / y)
+    if not (across or z):
         return {}
-    return {"resolution": (1 / x, 1 / (y or x)) if x else None, "spacing": z, "unit": unit}
+    return {"resolution": (across, down or across) if across else None, "spacing": z, "unit": unit}
 
 
 def pixels_per(unit: str, image: Any, *, limit: int) -> tuple[int, int] | None:

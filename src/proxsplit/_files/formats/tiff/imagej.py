@@ -32,9 +32,9 @@ def from_imagej(metadata: dict[str, Any], resolution: tuple[float, float] | None
     if resolution and (factor := converted("yunit", unit, unit)):
         fields["resolution"] = (resolution[0], resolution[1] / factor)
     if isinstance(rest.get("spacing"), int | float):
-        fields["spacing"] = rest.pop("spacing") * (converted("zunit", unit, unit) or 1.0)
+        fields["spacing"] = positive(abs(rest.pop("spacing")), converted("zunit", unit, unit) or 1.0)
     if positive(rest.get("finterval")) and (factor := converted("tunit", "s", "s")):
-        fields["frame_interval"] = float(rest.pop("finterval")) * factor
+        fields["frame_interval"] = positive(rest.pop("finterval"), factor)
     return fields | {"_extras": {IMAGEJ: rest} if rest else {}}
 
 
