@@ -40,18 +40,7 @@ def test_an_image_that_would_pass_ulimit_is_tiled_or_refused(scene):
         "resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + (700 << 20), -1))\n"
         "print([main([*sys.argv[1:], name]) for name in ('o.npy', 'o.tif')])"
     )
-    words = [
-        "deblur",
-        "in.npy",
-        "--psf",
-        "gaussian:sigma=1,size=3",
-        "--tol",
-        "0",
-        "--max-iter",
-        "1",
-        "--explain",
-        "-o",
-    ]
-    done = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True)
+    command = "deblur in.npy --psf gaussian:sigma=1,size=3 --tol 0 --max-iter 1 --explain -o"
+    done = subprocess.run([sys.executable, "-c", script, *command.split()], capture_output=True, text=True)
     assert done.stdout.endswith("[1, 0]\n") and "tiles of" in done.stdout, done.stderr
     assert "write .tif or .zarr to work on it in tiles" in done.stderr

@@ -304,3 +304,13 @@ def test_a_plain_array_keeps_its_names_order_and_attributes(tmp_path, version):
     assert version == 2 or list(out.metadata.dimension_names) == names
     with tifffile.TiffFile(tmp_path / "out.tif") as tiff:
         assert tiff.imagej_metadata["Info"] == 'Attributes = {"note": ["a", 1]}'
+
+
+def test_the_xml_of_a_store_may_be_in_utf_16_and_damage_to_it_is_a_warning(tmp_path):
+    io.write_image(path := tmp_path / "a.ome.zarr", io.Image(ramp((5, 6)), channels=(GFP,)))
+    xml = path / "OME/METADATA.ome.xml"
+    xml.write_text(xml.read_text("utf-8"), "utf-16")
+    assert io.read_image(path).channels == (GFP,)
+    xml.write_text("<OME")
+    with pytest.warns(UserWarning, match="OME-XML is damaged"):
+        assert io.read_image(path).channels[0].emission is None

@@ -120,3 +120,9 @@ def test_what_numpy_saves(tmp_path, rng, delimiter, style):
         kernel = rng.random(shape) * 10.0 ** rng.integers(0, 3)
         np.savetxt(tmp_path / "psf.txt", kernel, style, delimiter)
         assert_allclose(psf.read(tmp_path / "psf.txt"), kernel / kernel.sum(), atol=1e-4)
+
+
+def test_an_index_in_a_later_column_is_not_taken_for_light(tmp_path):
+    (tmp_path / "a.csv").write_text("a,b,index\n5,9,0\n7,8,1\n5,9,2\n")
+    with pytest.raises(ValueError, match="the column 'index' numbers the rows"):
+        read_matrix(tmp_path / "a.csv")

@@ -3,6 +3,7 @@
 A key is worded for the warning that says it was dropped. What no format can write has the value True.
 """
 
+import codecs
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -47,7 +48,9 @@ def texts(extras: Mapping[str, Any]) -> dict[str, str]:
 def as_text(raw: bytes) -> str:
     """Decode text whose format names no encoding."""
     try:
-        return raw.decode()
+        return raw.decode(
+            "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+        )
     except UnicodeDecodeError:
         return raw.decode("latin-1")
 

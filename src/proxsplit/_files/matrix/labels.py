@@ -37,6 +37,11 @@ def strip_labels(rows: list[Row]) -> list[Row]:
     else:
         body = _check_widths(_without_margins(body), 0)
         columns = [list(column) for column in zip(*(row.cells for row in body), strict=True)]
+        for name, column in zip(header[1:], columns[1:], strict=False):
+            if name and _INDEX_NAME.fullmatch(name) and len(column) > 2 and _counts(column):
+                raise Refusal(
+                    f"line {body[0].line}: the column {name!r} numbers the rows; put it first, or delete it"
+                )
         if _is_numbering(columns, body[0].line, "column"):
             body = [Row(line, cells[1:]) for line, cells in body]
     if not header and _is_numbering([row.cells for row in body], body[0].line, "row"):

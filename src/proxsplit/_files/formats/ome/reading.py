@@ -1,5 +1,6 @@
 """From OME-XML to the fields of `Image`."""
 
+import warnings
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -12,12 +13,20 @@ from . import model
 _NOTHING = Element("")
 
 
-def parse(xml: str | bytes) -> Element:
+def parse(xml: str) -> Element:
     """Return the tree, which is empty if the text is not XML."""
     try:
-        return ElementTree.fromstring(xml)
+        return ElementTree.fromstring(xml.strip())
     except (ElementTree.ParseError, ValueError, LookupError):
         return _NOTHING
+
+
+def parse_from(path: object, xml: str | None) -> Element:
+    """The same for the XML of a file, whose pixels are of use even if this is damaged."""
+    root = parse(xml or "")
+    if xml is not None and root is _NOTHING:
+        warnings.warn(f"{path}: its OME-XML is damaged, so what that says is not known", stacklevel=1)
+    return root
 
 
 def companion_names(root: Element) -> set[str]:

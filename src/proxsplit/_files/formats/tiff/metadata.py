@@ -23,7 +23,7 @@ class Metadata:
     def __init__(self, tiff: Any, path: str) -> None:
         self.tiff = tiff
         self.xml = tiff.ome_metadata if tiff.is_ome else None
-        root = ome.parse(self.xml or "")
+        root = ome.parse_from(path, self.xml)
         self.images = ome.read_images(root)
         named = (os.path.join(os.path.dirname(path), name) for name in sorted(ome.companion_names(root)))
         self.companions = tuple(p for p in named if os.path.isfile(p) and not os.path.samefile(p, path))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...acquisition import positive
+from ...errors import Refusal
 from ...image import Image, guess_axes
 from ...units import FULL_NAMES, METRES, calibration, ratio, standard
 
@@ -43,8 +44,10 @@ def read_grid(multiscale: dict[str, Any]) -> Grid:
         axes, steps = multiscale.get("axes", "tczyx"), steps + multiscale.get("coordinateTransformations", [])
     scale, shift = np.ones(len(axes)), np.zeros(len(axes))
     for step in (part for own in steps for part in own.get("transformations", [own])):
-        factors = step.get("scale", 1)
-        scale, shift = scale * factors, shift * factors + step.get("translation", 0)
+        factors, offsets = (np.array(step.get(*entry), float) for entry in (("scale", 1), ("translation", 0)))
+        if not (np.isfinite(factors).all() and np.isfinite(offsets).all()):
+            raise Refusal(f"its {step.get('type')} is not a list of finite numbers; correct its attributes")
+        scale, shift = scale * factors, shift * factors + offsets
     described = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
     return Grid(described, scale.tolist(), shift.tolist())
 

@@ -14,7 +14,7 @@ import numpy as np
 from ... import provenance
 from ...acquisition import Channel, Position, number
 from ...errors import Refusal, StrPath, require
-from ...extras import ATTRIBUTES, OME, OMERO, PLACEMENT
+from ...extras import ATTRIBUTES, OME, OMERO, PLACEMENT, as_text
 from ...image import Image, Region, blank, count, our_order
 from ...source import Source, described
 from ...units import ratio
@@ -52,8 +52,8 @@ class _Array:
 @contextmanager
 def open_sources(path: StrPath) -> Iterator[list[Source]]:
     root = _open(path)
-    xml = Path(path, XML).read_text("utf-8", "replace") if Path(path, XML).is_file() else ""
-    names, records = _series(root), ome.read_images(ome.parse(xml))
+    xml = as_text(Path(path, XML).read_bytes()) if Path(path, XML).is_file() else None
+    names, records = _series(root), ome.read_images(ome.parse_from(path, xml))
     sources = []
     for name, record in itertools.zip_longest(names, records if len(records) == len(names) else ()):
         array = _finest(node := root[name] if name else root)
@@ -100,7 +100,7 @@ def _finest(node: Any) -> _Array:
     return _Array(array, name_axes(grid.axes, array.shape), grid if len(grid.axes) == array.ndim else None)
 
 
-def _describe(root: Any, node: Any, array: _Array, record: dict[str, Any], xml: str) -> Image:
+def _describe(root: Any, node: Any, array: _Array, record: dict[str, Any], xml: str | None) -> Image:
     """Describe an image from its node, and from its `record` in the OME-XML."""
     order, attributes = (
         our_order(array.letters),
