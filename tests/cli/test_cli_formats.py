@@ -66,9 +66,10 @@ def test_positions_are_never_a_volume_and_one_can_be_chosen(run, counts):
 
 def test_colour_in_tiles_becomes_channels(run, scene):
     ps.io.write_image("in.png", np.rint(255 * scene((20, 24, 3), (0, 1))[1]).astype("u1"))
-    for output in ("o.tif", "o.ome.zarr --compare"):
+    for output in ("o.tif", "o.fits", "o.ome.zarr --compare"):
         assert run(f"deblur in.png {BLUR} --tile 16 -o {output}").code == 0
     assert np.array_equal(zarr.load("o.ome.zarr/0"), np.moveaxis(tifffile.imread("o.tif"), -1, 0))
+    assert np.array_equal(zarr.load("o.ome.zarr/0"), fits.getdata("o.fits"))
 
 
 def test_the_top_of_twelve_significant_bits_is_saturated(run, counts):
@@ -185,3 +186,16 @@ def test_a_microscopes_file_becomes_ome(run, data, flags):
         6,
         "FITC BP",
     )
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i1", "f4"])
+def test_fits_is_written_in_tiles_among_its_other_units(run, counts, dtype):
+    image = fits.ImageHDU((counts((2, 20, 24)) // 40).astype(dtype), fits.Header({"CRPIX1": 3}), name="SCI")
+    table = fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1, 2])])
+    fits.HDUList([fits.PrimaryHDU(), image, table]).writeto("in.fits")
+    for name in ("o.fits", "o.zarr"):
+        assert run(f"deblur in.fits {BLUR} --tile 16 -o {name}").code == 0
+    with fits.open("o.fits") as units:
+        units.verify("exception")
+        assert np.array_equal(units["SCI"].data, zarr.load("o.zarr")) and units["SCI"].header["CRPIX1"] == 3
+        assert units[2].data["flux"].tolist() == [1, 2]

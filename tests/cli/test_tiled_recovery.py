@@ -217,3 +217,21 @@ def test_a_run_of_1_0_0_from_ome_zarr_resumes(run, expected, unfinished):
     group.rename(unfinished)
     assert "2 of them from an earlier run" in run(COMMAND + "out.zarr").out[1]
     assert np.array_equal(pixels("out.zarr"), expected)
+
+
+@pytest.mark.parametrize(
+    ("names", "begun", "resumes"), [("channel y x", "QYX", True), ("q x y", "QYX", False)]
+)
+def test_a_run_of_1_0_0_that_knew_fewer_axes_resumes_unless_it_mistook_the_plane(
+    run, scene, monkeypatch, names, begun, resumes
+):
+    zarr.create_array("in.zarr", data=scene((2, 16, 16))[1], dimension_names=names.split())
+    command = COMMAND.replace("in.npy", "in.zarr") + "out.zarr"
+    with monkeypatch.context() as patch:
+        patch.setattr("proxsplit._tiles.resuming.StoreRun.finish", lambda *_: 1 / 0)
+        assert run(f"{command} --axes {begun}").code == 1
+    record = json.loads(JOURNAL.read_bytes().splitlines()[0])
+    del record["request"]["companions"], record["request"]["order of axes"]
+    replace_line(0, json.dumps(record).encode() + b"\n")
+    done = run(command)
+    assert "2 of them from an earlier run" in done.out[1] if resumes else "order of axes" in done.err[0]

@@ -31,7 +31,11 @@ class Arrangement:
         format = named_format(output)
         needs_names = (format and format.markers) or (asks_for_ome(output) and "Q" in image.axes)
         moves_alpha = image.alpha is not None and ("S" in self.axes) != ("S" in image.axes)
-        return replace(image, axes=self.axes) if needs_names and not moves_alpha else image
+        pairs = zip(image.axes, self.axes, strict=True)
+        axes = "".join(
+            own if given == "Q" and own in "PTC" and own not in self.axes else given for own, given in pairs
+        )
+        return replace(image, axes=axes) if needs_names and not moves_alpha else image
 
     def channels(self, array: Any) -> list[Any]:
         """Return a view of each channel, with frames first, then space, then one axis of colours."""

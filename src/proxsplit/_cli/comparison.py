@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._files.depth import Encoding
+from .._files.errors import require
+from .._files.extras import OME
+from .._files.formats.ome import ome_axes
+from .._tiles.sources import Input
 from .._vectors import Array, Shape
+from .arrangement import Arrangement
 from .panels import sheet
 
 _LONGEST = 2048  # A larger image is cropped, since shrinking it would hide the blur.
@@ -27,6 +33,31 @@ def before_and_after(before: Sequence[Any], after: Sequence[Any]) -> Array:
         span = white - black or 1
         rows.append([(f"Before{name}", (old - black) / span), (f"After{name}", (new - black) / span)])
     return sheet(rows)
+
+
+def compare_files(
+    source: Input, restored: Input, axes: str, arrangement: Arrangement, encoding: Encoding
+) -> Array:
+    """The same for images on disk, which are read in parts. `axes` are those that the writer was given."""
+    before, after = _lazy(source), _lazy(restored)
+    order = list(range(before.ndim))
+    if OME in restored.image._extras:  # OME has its own order of axes, and none of length 1.
+        found = restored.image.axes
+        letters = ome_axes(axes).replace("S", "S" if "S" in found else "C")
+        order.sort(key=lambda axis: found.find(letters[axis]))
+    after = after.reshape([before.shape[axis] for axis in order]).transpose(np.argsort(order).tolist())
+    if not encoding.keeps_scale:
+        after = after * (encoding.white / encoding.limits[1])
+    return before_and_after(arrangement.channels(before), arrangement.channels(after))
+
+
+def _lazy(source: Input) -> Any:
+    chunks = tuple(
+        {"Y": 2 * _LONGEST, "X": 2 * _LONGEST, "S": -1}.get(letter, 1) for letter in source.image.axes
+    )
+    return require("dask.array").from_array(
+        source.pixels, chunks, name=False, meta=np.empty(0, source.pixels.dtype)
+    )
 
 
 def _most_contrast(channel: Any) -> Shape:

@@ -7,20 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .. import _files as files
 from .._deblur import Restoration, Settings, choose_settings
 from .._files.conversion import choose_encoding, convert_metadata
 from .._files.depth import Encoding
 from .._files.errors import Refusal, require
-from .._files.extras import OME
-from .._files.formats.ome import ome_axes
 from .._files.losses import losses
 from .._files.scratch import scratch_folder
 from .._files.table import Format, asks_for_ome, named_format
 from .._solving.result import ConvergenceWarning
 from .._tiles.channel import Channel
+from .._tiles.journal import axes_of_first_release
 from .._tiles.pacing import paced
 from .._tiles.resuming import partial_folder, store_run
 from .._tiles.scheduling import run_all
@@ -29,7 +26,7 @@ from .._tiles.tiling import plan_tiles
 from .._tiles.work import Finished, Outcome, TileTask
 from .._vectors import Array
 from .arrangement import Arrangement, arrange
-from .comparison import before_and_after
+from .comparison import compare_files
 from .destinations import Paths
 from .history import with_history
 from .masking import LazyMask, Masking
@@ -40,7 +37,9 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
     """Restore and write one input. The outcomes have no image, which is on disk alone."""
     format = named_format(paths.output)
     if not (format and format.tiles):
-        raise ValueError(f"{paths.output}: tiles are written to TIFF or Zarr; end the name in .tif or .zarr")
+        raise ValueError(
+            f"{paths.output}: tiles are written to TIFF, Zarr or FITS; end the name in .tif, .zarr or .fits"
+        )
     for module in ("dask", "zarr"):
         require(module)
     # What has the name may be the finished output of an unfinished run, which only its journal can tell.
@@ -51,7 +50,9 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
 
     with scratch_folder(paths.output) as scratch:
         source = open_input(paths.input, scratch, recipe.series)
-        arrangement = arrange(source.pixels.shape, recipe.axes or source.image.axes, recipe.psf.shape)
+        arrangement = arrange(
+            source.pixels.shape, recipe.axes or _axes(source, paths, recipe), recipe.psf.shape
+        )
         recipe.masking.check(source.image, arrangement.axes)
         try:
             encoding = choose_encoding(
@@ -65,9 +66,19 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
         job = _Job(paths, recipe, format, source, arrangement, encoding, masking)
         results = job.to_store() if format.markers else job.to_file()
         if paths.comparison:
-            picture = job.comparison(open_input(paths.output, scratch))
+            picture = compare_files(
+                source, open_input(paths.output, scratch), job.stored([]).axes, arrangement, encoding
+            )
             files.write_image(paths.comparison, picture, overwrite=recipe.overwrite)
     return results
+
+
+def _axes(source: Input, paths: Paths, recipe: Recipe) -> str:
+    """Return the input's axes. A run that took one of them for plain frames is finished as it was begun."""
+    own, begun = source.image.axes, axes_of_first_release(partial_folder(paths.output))
+    if recipe.overwrite or len(recipe.psf.shape) > 2 or not begun or len(begun) != len(own):
+        return own
+    return begun if all(old in (new, "Q") for old, new in zip(begun, own, strict=True)) else own
 
 
 @dataclass(frozen=True)
@@ -82,7 +93,7 @@ class _Job:
 
     def to_file(self) -> list[Restoration]:
         tasks = self._tasks(self._choose(), None)
-        stored, writer = self._stored(tasks), self.format.module.tile_writer
+        stored, writer = self.stored(tasks), self.format.module.tile_writer
         with writer(self.paths.output, stored, tasks[0].chunks, overwrite=self.recipe.overwrite) as (
             file,
             kept,
@@ -91,7 +102,7 @@ class _Job:
         return self._conclude(tasks, outcomes, kept)
 
     def to_store(self) -> list[Restoration]:
-        recipe, request, image = self.recipe, self._request(), self._stored([])
+        recipe, request, image = self.recipe, self._request(), self.stored([])
         with store_run(self.paths.output, self.format, recipe.client, overwrite=recipe.overwrite) as run:
 
             def load(record: dict[str, Any]) -> list[TileTask]:
@@ -105,31 +116,20 @@ class _Job:
             else:
                 tasks, done = run.begin(lambda: self._tasks(self._choose(), run.store), image, request), {}
             outcomes = self._run(tasks, done, run.record)
-            kept = run.finish(tasks, self._stored(tasks))
+            kept = run.finish(tasks, self.stored(tasks))
         return self._conclude(tasks, outcomes, kept)
 
-    def _stored(self, tasks: list[TileTask]) -> files.Image:
+    def stored(self, tasks: list[TileTask]) -> files.Image:
         """Describe the output, on blank pixels."""
         image = self.arrangement.labelled(self.source.image, self.paths.output)
         chosen = [task.tiling.settings for task in tasks]
         recorded = with_history(image, self.paths.input, self.recipe.flags, chosen)
         return convert_metadata(self.format, recorded, image, self.encoding)
 
-    def comparison(self, restored: Input) -> Array:
-        before, after = _lazy(self.source), _lazy(restored)
-        order = list(range(before.ndim))
-        if OME in restored.image._extras:  # OME has its own order of axes, and none of length 1.
-            found = restored.image.axes
-            letters = ome_axes(self._stored([]).axes).replace("S", "S" if "S" in found else "C")
-            order.sort(key=lambda axis: found.find(letters[axis]))
-        after = after.reshape([before.shape[axis] for axis in order]).transpose(np.argsort(order).tolist())
-        if not self.encoding.keeps_scale:
-            after = after * (self.encoding.white / self.encoding.limits[1])
-        return before_and_after(self.arrangement.channels(before), self.arrangement.channels(after))
-
     def _request(self) -> dict[str, Any]:
         """All that the result depends on."""
         recipe, masking = self.recipe, self.recipe.masking
+        order = list(self.source.image._origin.get("order", ()))
         return recipe.options | {
             "input": fingerprint(self.paths.input),
             "companions": [fingerprint(path) for path in self.source.companions],
@@ -137,6 +137,7 @@ class _Job:
             "PSF": _digest(recipe.psf),
             "mask": [_digest(masking.mask), masking.saturation, masking.ignore_nan],
             "axes": self.arrangement.axes.replace("P", "Q"),  # Both are frames.
+            "order of axes": None if sorted(order) == order else order,
             "dtype": self.encoding.dtype.name,
             "tile": recipe.tile,
         }
@@ -200,7 +201,7 @@ class _Job:
         self, tasks: list[TileTask], outcomes: list[tuple[Outcome, str]], kept: set[str]
     ) -> list[Restoration]:
         image, clipped = self.source.image, sum(outcome.clipped for outcome, _ in outcomes)
-        stored, expected = self._stored(tasks), self.recipe.dtype is not None
+        stored, expected = self.stored(tasks), self.recipe.dtype is not None
         if lost := losses(stored, image, self.encoding, clipped, kept, expected=expected):
             warnings.warn(f"{self.paths.output}: {lost}", stacklevel=1)
         if self.recipe.options["tol"] != 0 and not all(outcome.converged for outcome, _ in outcomes):
@@ -219,13 +220,6 @@ class _Job:
             )
             for task, (outcome, explanation) in zip(tasks, outcomes, strict=True)
         ]
-
-
-def _lazy(source: Input) -> Any:
-    chunks = tuple({"Y": 4096, "X": 4096, "S": -1}.get(letter, 1) for letter in source.image.axes)
-    return require("dask.array").from_array(
-        source.pixels, chunks, name=False, meta=np.empty(0, source.pixels.dtype)
-    )
 
 
 def _digest(array: Array | None) -> str | None:

@@ -38,7 +38,7 @@ FORMATS = (
     Format("JPEG", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), picture=(8, 65_500)),
     Format("NPY", (".npy",), (b"\x93NUMPY",)),
     Format("Zarr", (".zarr",), markers=("zarr.json", ".zarray", ".zgroup"), tiles=True),
-    Format("FITS", (".fits", ".fit", ".fts"), (b"SIMPLE  =",), lacks=("float16",)),
+    Format("FITS", (".fits", ".fit", ".fts"), (b"SIMPLE  =",), lacks=("float16",), tiles=True),
     Format("ND2", (".nd2",), (b"\xda\xce\xbe\n",), writable=False),
     Format("CZI", (".czi",), (b"ZISRAWFILE",), writable=False),
     Format("LIF", (".lif",), (b"p\0\0\0",), writable=False),

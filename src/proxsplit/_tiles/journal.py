@@ -57,8 +57,7 @@ class Journal:
             warnings.warn(f"{self.folder}: its record is damaged, so the run starts afresh", stacklevel=1)
             return None
         elif changed := [k for k, v in json.loads(json.dumps(request)).items() if not _same(k, begun, v)]:
-            axes = f" (with --axes {begun.get('axes')})" if "axes" in changed else ""
-            obstacle = f"differs in its {', '.join(changed)}; repeat it as it was{axes}"
+            obstacle = f"differs in its {', '.join(changed)}; repeat it as it was"
         else:
             try:
                 return load(run)
@@ -110,6 +109,14 @@ class Journal:
                     shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
             (self.folder / _NAME).unlink()
         self.folder.rmdir()
+
+
+def axes_of_first_release(folder: Path) -> str | None:
+    """Return the axes of a run that release 1.0.0 began there. It knew fewer names for them."""
+    with suppress(OSError, TypeError, LookupError), (folder / _NAME).open("rb") as file:
+        request = _parsed(file.readline())["request"]
+        return None if "companions" in request else str(request["axes"])
+    return None
 
 
 def _parsed(line: bytes) -> Any:
