@@ -122,7 +122,7 @@ def _opened(
     with reading(os.fspath(path)):
         format = stored_format(path) if detect_format(path) else None
         if format is None:
-            names = ", ".join(row.name for row in FORMATS)
+            names = f"{', '.join(row.name for row in FORMATS[:-1])} or {FORMATS[-1].name}"
             raise Refusal(f"it is not a {names} file, or is corrupt; convert it to one of these")
         with format.module.open_sources(path) as sources:
             numbers = tuple(choose(sources, series, os.fspath(path)))

@@ -55,9 +55,7 @@ def _decode(path: StrPath) -> str:
     except UnicodeDecodeError:  # A code page. Which one matters only to the title.
         text = data.decode("cp1252", errors="replace")
     if re.search("[\0-\x08]", text):
-        raise Refusal(
-            "it is neither text nor a PNG, TIFF, JPEG or .npy file; save it as one of these, or as CSV"
-        )
+        raise Refusal("it is neither text nor an image of a known format; save it as TIFF, .npy or CSV")
     return text
 
 
