@@ -31,6 +31,14 @@ foreach level, level_args : levels
   endforeach
 endforeach
 
+programme = static_library(
+  'programme',
+  'programme/admm.c', 'programme/judge.c', 'programme/ldl.c', 'programme/line_search.c', 'programme/newton.c',
+  'programme/ordering.c', 'programme/rays.c', 'programme/scaling.c', 'programme/solver.c', 'programme/system.c',
+  c_args: loop_args,
+  gnu_symbol_visibility: 'hidden',
+)
+
 # A sanitised build (-Db_sanitize=address,undefined) checks Cython's indices as well.
 checked = get_option('b_sanitize').contains('address') ? 'True' : 'False'
 directives = [
@@ -43,7 +51,7 @@ py.extension_module(
   c_args: dispatch_args,
   cython_args: ['-X', ','.join(directives), '--module-name', 'proxsplit._kernels'],
   dependencies: [dependency('threads'), cc.find_library('m', required: false)],
-  link_with: tables,
+  link_with: tables + [programme],
   install: true,
   subdir: 'proxsplit',
 )

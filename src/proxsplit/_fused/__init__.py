@@ -15,6 +15,7 @@ from . import (
     margin_fit,
     masked_fit,
     matrix_misfit,
+    programme,
     separable_blur,
     synthesis_blur,
     undecimated_split,
@@ -40,5 +41,6 @@ KERNELS.extend(
         masked_fit.KERNEL,
         margin_fit.KERNEL,
         lasso.KERNEL,
+        programme.KERNEL,
     ]
 )

@@ -12,6 +12,7 @@ from .._maps.common.fusion import WORKING_SET, rotated
 from .._maps.counts import counts_light
 from .._maps.forward_backward.dual import dual_of_denoising
 from .._maps.forward_backward.map import STEP
+from .._maps.programme import PROGRAMME
 from .._model.model import Model
 from .._model.pieces import absorbed, column_spread, diagonal_pieces, merged
 from ..methods import (
@@ -69,6 +70,13 @@ def _prefers_gradients(model: Model) -> bool:
 def _is_lasso(model: Model) -> bool:
     shortest = min(math.prod(term.shape) for term in model.terms)
     return shortest <= _WORKING_SET_LIMIT and WORKING_SET.kernel(model) is not None
+
+
+def _is_programme(model: Model) -> bool:
+    """Whether it is one, and either small or without a cheap step of gradient and prox."""
+    if PROGRAMME.kernel(model) is None:
+        return False
+    return math.prod(model.shape) <= _CHEAP_FACTORS or not (model.smooth and _one_prox(model))
 
 
 def _is_large_denoising(model: Model) -> bool:
@@ -153,6 +161,7 @@ _RULES = (
         counts_light, RootLBFGS(), "these are Poisson counts of non-negative light, which suits its scaling"
     ),
     Rule(_is_lasso, WorkingSet(), "this is a LASSO with an explicit matrix, so few columns matter"),
+    Rule(_is_programme, ADMM(), "this is a linear or quadratic programme with explicit matrices"),
     Rule(_is_large_denoising, DualFISTA(), "this is denoising, whose dual takes one fused pass a step"),
     Rule(_solves_in_a_basis, ADMM(), "the least-squares terms are inverted exactly by a fast transform"),
     Rule(_is_fused, FISTA(restart=True), "a whole step is one fused pass over the image"),

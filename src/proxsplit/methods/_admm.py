@@ -12,6 +12,7 @@ from .._checks import count, positive
 from .._maps.admm.map import ADMMMap
 from .._maps.admm.penalties import Balancer
 from .._maps.common.base import Map, Unsuitable
+from .._maps.programme import PROGRAMME, ProgrammeMap
 from .._model.model import Model
 from .._numerics.anderson import Anderson
 from .._vectors import Array
@@ -27,6 +28,11 @@ class ADMM(Method):
     over x, and then sets zᵢ = prox_{gᵢ/ρᵢ}(vᵢ) and uᵢ = vᵢ − zᵢ, where vᵢ = λKᵢx + (1 − λ)zᵢ + uᵢ. The
     linear solve is exact where it is diagonal in the identity, the FFT or the DCT, or small enough to
     factor, and otherwise uses warm-started conjugate gradients.
+
+    A linear or quadratic programme with explicit matrices runs compiled, in double precision, unless
+    `penalty`, `adaptive` or `memory` is set. Every row then has a penalty of its own. After 50 steps the
+    augmented Lagrangian is minimised in x and z together, by up to ten Newton steps a step, which makes
+    this the proximal method of multipliers.
 
     Parameters
     ----------
@@ -44,6 +50,7 @@ class ADMM(Method):
     References
     ----------
     Boyd, Parikh, Chu, Peleato and Eckstein, Foundations and Trends in Machine Learning 3(1), 2011.
+    Hermans, Themelis and Patrinos, "QPALM", Mathematical Programming Computation 14, 2022.
 
     Examples
     --------
@@ -72,6 +79,9 @@ class ADMM(Method):
             object.__setattr__(self, "penalty", positive(self.penalty, "penalty"))
 
     def _map(self, model: Model, x0: Array) -> Map:
+        tuned = self.penalty is not None or not self.adaptive or self.memory is not None
+        if not tuned and (programme := PROGRAMME.build(model)) and programme.start(x0, self.relaxation):
+            return programme
         admm = ADMMMap(model, x0, adaptive=self.adaptive, memory=self.memory)
         if isinstance(self.penalty, tuple) and len(self.penalty) != len(admm._pieces):
             raise Unsuitable(
@@ -96,7 +106,10 @@ class ADMM(Method):
         ]
         return given if all(given) else [a or b for a, b in zip(given, admm.natural_penalties(), strict=True)]
 
-    def _iterate(self, admm: ADMMMap, x: Array) -> Iterator[State]:
+    def _iterate(self, admm: ADMMMap | ProgrammeMap, x: Array) -> Iterator[State]:
+        return _compiled_states(admm) if isinstance(admm, ProgrammeMap) else self._states(admm, x)
+
+    def _states(self, admm: ADMMMap, x: Array) -> Iterator[State]:
         penalties = self._first_penalties(admm)
         natural = admm.natural_penalties() if self.adaptive and admm._curvatures else None
         balance, anderson = Balancer(penalties, x.dtype, natural), Anderson(admm._memory)
@@ -110,3 +123,9 @@ class ADMM(Method):
             if self.adaptive and (changed := balance(penalties, norms)) is not penalties:
                 penalties = changed
                 anderson.reset()
+
+
+def _compiled_states(programme: ProgrammeMap) -> Iterator[State]:
+    while True:
+        x, solution, residual = programme.step()
+        yield State(x, solution=solution, residual=residual)

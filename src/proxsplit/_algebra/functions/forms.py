@@ -1,7 +1,6 @@
 """Quadratic forms."""
 
 import functools
-import math
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
@@ -11,20 +10,14 @@ import numpy as np
 
 from ..._caching import cached, derived
 from ..._numerics.conjugate_gradients import conjugate_gradients
-from ..._numerics.lanczos import eigenvalue_bounds
-from ..._vectors import Array, distance, dot, epsilon, norm
+from ..._vectors import Array, dot, epsilon, norm
 from ..calculus.function import ProxableFunction, SmoothFunction
 from ..operators.adapters import adapt
-from ..operators.base import LinearOperator
 from ..operators.tabulate import tabulated
 from ..structure.records import FunctionStructure, later
+from .convexity import definite_inverse, require_convex
 
 _DIRECT_LIMIT = 1500  # the longest side of a matrix to diagonalise
-
-
-def _eigenpairs(Q: LinearOperator) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(tabulated(Q))
-    return np.maximum(values, 0), vectors
 
 
 class Quadratic(SmoothFunction, ProxableFunction):
@@ -35,7 +28,8 @@ class Quadratic(SmoothFunction, ProxableFunction):
     Parameters
     ----------
     Q : LinearOperator, array_like, sparse matrix, or SciPy or PyLops operator
-        Symmetric, or Hermitian, and positive semidefinite.
+        Symmetric, or Hermitian, and positive semidefinite. A matrix that misses this by no more than
+        rounding its entries to five digits would explain is taken, with a warning.
 
     Examples
     --------
@@ -50,26 +44,20 @@ class Quadratic(SmoothFunction, ProxableFunction):
         self._domain_shape, self._is_small = Q.in_shape, Q.shape[0] <= _DIRECT_LIMIT
         self._data_dtype = Q._data_dtype if Q._data_dtype is not None or not Q._is_complex() else Q.dtype
         self._noise = max(1e-12, 30 * epsilon(self._data_dtype or Q.dtype))
-        probe, bound = np.random.default_rng(0).standard_normal(Q.in_shape), Q._norm_bound()
-        if distance(Q._apply(probe), Q._adjoint(probe)) > math.sqrt(self._noise) * bound * norm(probe):
-            raise ValueError("Q is not symmetric; (Q + Qᴴ)/2 gives the same values, and is")
-        depth, _ = eigenvalue_bounds(lambda x: bound * x - Q._apply(x), Q.in_shape, Q._is_complex())
-        if depth > bound * (1 + 100 * self._noise):
-            raise ValueError(
-                f"Q has an eigenvalue of {bound - depth:.3g} or less, so the function is not convex; "
-                "Q must be positive semidefinite"
-            )
+        require_convex(Q, self._noise)
 
     @cached
-    def _diagonalising(self) -> Callable[[], tuple[Array, Array]]:
-        return functools.cache(partial(_eigenpairs, self._operator))
-
     def _spectrum(self) -> tuple[Array, Array]:
-        return self._diagonalising()()
+        values, vectors = np.linalg.eigh(tabulated(self._operator))
+        return np.maximum(values, 0), vectors
+
+    @cached
+    def _inverting(self) -> Callable[[], Callable[[Array], Array] | None]:
+        return functools.cache(partial(definite_inverse, self._operator, 1e3 * self._noise))
 
     def _declare(self) -> FunctionStructure:
-        spectrum, floor = self._diagonalising(), 1e3 * self._noise
-        definite = self._is_small and later(lambda: bool(spectrum()[0][0] > floor * spectrum()[0][-1]))
+        inverse = self._inverting()
+        definite = self._is_small and later(lambda: inverse() is not None)
         return FunctionStructure(
             quadratic=True, exact_prox=self._is_small, conjugate=definite, coercive=definite
         )
@@ -101,10 +89,10 @@ class Quadratic(SmoothFunction, ProxableFunction):
         return x
 
     def _conjugate_value(self, y: Array) -> float:
-        if not self._facts.conjugate:
+        if not self._facts.conjugate or (solve := self._inverting()()) is None:
             return super()._conjugate_value(y)
-        values, vectors = self._spectrum()
-        return float((np.abs(y.ravel().conj() @ vectors) ** 2 / values).sum()) / 2
+        flat = y.ravel().astype(np.result_type(y, float))
+        return float(np.vdot(flat, solve(flat)).real) / 2
 
     def __repr__(self) -> str:
         return f"Quadratic({self._operator!r})"
