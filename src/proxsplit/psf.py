@@ -1,8 +1,9 @@
-"""Point-spread functions: from formulas, from measurements and from files.
+"""Point-spread functions: from formulas, from measurements, from files and from the blurred picture itself.
 
 Each sums to 1 and has its centre at index n // 2, as `scipy.ndimage.convolve` expects.
 """
 
+from ._deblur.blind import estimate
 from ._psf.beads import from_beads
 from ._psf.measured import normalize, read
 from ._psf.microscopes import confocal, widefield
@@ -13,6 +14,7 @@ __all__ = [
     "airy",
     "confocal",
     "disk",
+    "estimate",
     "from_beads",
     "gaussian",
     "moffat",

@@ -1,0 +1,117 @@
+"""The blur of an image, from the image alone."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import count, within
+from ..._vectors import Array
+from ..curves import curve_of
+from ..layout import Layout, checked_image, checked_layout
+from .choice import choose
+from .kernel import framed, thinned
+from .models import simplest
+from .pyramid import coarse_to_fine, window_for
+from .verdict import REASONS, Verdict, is_negligible, judge
+
+_LONGEST = 127  # the support in which a blur of unknown size is sought
+
+
+class Blur(NamedTuple):
+    """What is found of an image's blur."""
+
+    psf: Array  # a single tap, unless the verdict is "blurred"
+    verdict: Verdict
+    saturation: float | None  # as given, or as found
+
+
+def picture_layout(image: Any, channel_axis: Any) -> Layout:
+    if len(image.shape) - (channel_axis is not None) < 2:
+        raise ValueError(
+            f"a blur can be estimated only for pictures, not for shape {image.shape}; give a PSF"
+        )
+    return checked_layout(tuple(image.shape), (1, 1), channel_axis)
+
+
+def find_blur(
+    image: Any,
+    size: int | None = None,
+    *,
+    gamma: Any = None,
+    saturation: float | None = None,
+    mask: Any = None,
+    channel_axis: int | None = None,
+) -> Blur:
+    """Check the arguments of `estimate`, and do its work."""
+    image = checked_image(image)
+    layout = picture_layout(image, channel_axis)
+    size = _LONGEST if size is None else count(size, "size", 3)
+    saturation = None if saturation is None else within(saturation, "saturation")
+    choice = choose(image, mask, layout, curve_of(gamma, image.dtype), saturation)
+    verdict = judge(choice.stored)
+    if verdict == "blurred":
+        kernel = thinned(coarse_to_fine(choice.linear, size))
+        if not is_negligible(kernel):
+            psf = simplest(kernel, window_for(choice.linear, kernel))
+            return Blur(framed(psf, 0, (size, size)), verdict, choice.saturation)
+        verdict = "sharp"
+    return Blur(np.ones((1, 1)), verdict, choice.saturation)
+
+
+def estimate(
+    image: Any,
+    size: int | None = None,
+    *,
+    gamma: str | float | None = None,
+    saturation: float | None = None,
+    mask: Any = None,
+    channel_axis: int | None = None,
+) -> np.ndarray:
+    """Return the PSF of camera shake, straight motion or defocus, from the blurred picture alone.
+
+    From coarse to fine, it finds in turn the scene with the fewest edges that explains the picture, and the
+    non-negative kernel that takes those edges to the picture's. The blur must be the same everywhere, and the
+    scene must have sharp edges in several directions.
+
+    Parameters
+    ----------
+    image : array_like
+        A picture, or a stack of them with one blur. Of a large, Dask or Zarr array a few regions are read,
+        and the one with the best edges is used.
+    size : int, optional
+        The most pixels that the PSF may have a side. By default its size is found, up to about 100.
+    gamma : "srgb" or float, optional
+        The curve that the pixels are encoded with, as for `deblur`.
+    saturation : float, optional
+        The level from which pixels are clipped. By default it is found, if there is one.
+    mask : array_like of bool, optional
+        True where a pixel is to be trusted.
+    channel_axis : int, optional
+        The axis of colours, which share the PSF.
+
+    Returns
+    -------
+    ndarray
+        The 2-D PSF, of sum 1, with odd sides and its centroid on the middle pixel.
+
+    Warns
+    -----
+    UserWarning
+        If the picture is sharp, or too flat or noisy to show its blur. The PSF is then ``[[1.0]]``.
+
+    References
+    ----------
+    Xu, Zheng and Jia, Unnatural L0 sparse representation for natural image deblurring, CVPR 2013.
+
+    Examples
+    --------
+    >>> import pywt.data, scipy.ndimage
+    >>> blurred = scipy.ndimage.convolve(pywt.data.camera()[70:270, 170:370], ps.psf.disk(4))
+    >>> ps.psf.estimate(blurred).shape
+    (9, 9)
+    """
+    blur = find_blur(image, size, gamma=gamma, saturation=saturation, mask=mask, channel_axis=channel_axis)
+    if blur.verdict != "blurred":
+        warnings.warn(f"no blur was found: {REASONS[blur.verdict]}", stacklevel=2)
+    return blur.psf

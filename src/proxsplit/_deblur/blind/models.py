@@ -1,0 +1,132 @@
+"""Straight motion, defocus and Gaussian blur: PSFs of one or two parameters.
+
+The nulls that such a PSF leaves in the spectrum fix it far more exactly than a free kernel can be found.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from ..._psf.models import disk, motion
+from ..._vectors import Array
+from ..spectrum import fit, laplacian_symbol, periodogram, transfer_function, window
+from .views import View
+
+# benchmarks/blind.py would show these wrong.
+_RESEMBLANCE = 0.9  # the least cosine between a free kernel and a model that is worth a trial
+_ALLOWANCE = 0.01  # the log-likelihood per frequency that a free kernel gains by its many parameters alone
+_SECTORS = 24  # of directions: a scene's straight edges put their power in a few
+_LEAST_SIZE = 1.0
+
+
+class Model(NamedTuple):
+    """A member of a family of PSFs."""
+
+    build: Callable[[float, float], Array]
+    size: float  # in pixels
+    angle: float | None = None
+
+    @property
+    def psf(self) -> Array:
+        return self.build(self.size, self.angle or 0.0)
+
+
+def _streak(length: float, angle: float) -> Array:
+    return motion(length, angle=angle)
+
+
+def _disk(diameter: float, angle: float) -> Array:
+    return disk(diameter / 2)
+
+
+def _by_moments(kernel: Array) -> list[Model]:
+    """The streak and the disk with the kernel's spread. A streak's width says nothing of its length."""
+    spread = np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=kernel.clip(0).ravel(), ddof=0)
+    (across, along), axes = np.linalg.eigh(spread)
+    angle = math.degrees(math.atan2(-axes[0, 1], axes[1, 1]))
+    sizes = (max(math.sqrt(max(s, 0)), _LEAST_SIZE) for s in (12 * (along - across), 8 * (along + across)))
+    return [Model(_streak, next(sizes), angle), Model(_disk, next(sizes))]
+
+
+def _resemblance(a: Array, b: Array) -> float:
+    """The cosine between two kernels at their best shift, blind to detail of about a pixel."""
+    grid = tuple(m + n + 8 for m, n in zip(a.shape, b.shape, strict=True))
+    A, B = (transfer_function(np.pad(k, 1), grid) * np.exp(-laplacian_symbol(grid) / 2) for k in (a, b))
+    ab, aa, bb = (scipy.fft.irfft2(p * q.conj(), grid).max() for p, q in ((A, B), (A, A), (B, B)))
+    return ab / math.sqrt(aa * bb)
+
+
+class Likelihood:
+    """Whittle's likelihood of PSFs, for one plane."""
+
+    def __init__(self, view: View) -> None:
+        self._plane = plane = view.pixels[
+            tuple(slice(scipy.fft.prev_fast_len(n, True)) for n in view.pixels.shape)
+        ]
+        laplacian = laplacian_symbol(plane.shape, np.float32)
+        self._used = laplacian > (6 * np.pi / min(plane.shape)) ** 2
+        self._laplacian = laplacian[self._used]
+        angles = np.arctan2(scipy.fft.fftfreq(len(plane))[:, None], scipy.fft.rfftfreq(plane.shape[1]))
+        self._sectors = np.rint(angles[self._used] * _SECTORS / np.pi).astype(int) % _SECTORS
+        transform = scipy.fft.rfft2(window(plane.shape) * scipy.ndimage.laplace(plane))
+        self._power = (abs(transform[self._used]) ** 2 / self._laplacian**2).astype(np.float32)
+
+    def _gain(self, psf: Array) -> Array:
+        transfer = scipy.fft.rfft2(psf.astype(np.float32), self._plane.shape)[self._used]
+        return transfer.real**2 + transfer.imag**2
+
+    def around(self, psf: Array) -> Callable[[Array], float]:
+        """The misfit per frequency of any PSF, with the spectra of scene and noise that suit this one."""
+        model = fit(periodogram([self._plane], psf).spectrum)
+        signal, noise = (1 / model.precision(self._laplacian)).astype(np.float32), np.float32(model.noise[0])
+        gain = self._gain(psf)
+        for _ in range(3):  # each direction gets its own level, by a fixed point of the likelihood
+            total = gain * signal + noise
+            share = gain * signal / total
+            found, expected = (
+                np.bincount(self._sectors, w) + 1 for w in (share * self._power / total, share)
+            )
+            signal *= (found / expected)[self._sectors]
+
+        def misfit(psf: Array) -> float:
+            total = self._gain(psf) * signal + noise
+            return float(np.mean(np.log(total) + self._power / total, dtype=float))
+
+        return misfit
+
+    def misfit(self, psf: Array) -> float:
+        return self.around(psf)(psf)
+
+
+def _scan(model: Model, misfit: Callable[[Array], float], reach: float, count: int) -> Model:
+    """The best of `count` sizes within a share `reach` of the model's, and then of as many turns."""
+    shares = np.linspace(-reach, reach, count)
+    sizes = (max(model.size * math.exp(share), _LEAST_SIZE) for share in shares)
+    model = min((model._replace(size=size) for size in sizes), key=lambda m: misfit(m.psf))
+    if model.angle is None:
+        return model
+    turns = (model._replace(angle=model.angle + math.degrees(share) / 2) for share in shares)
+    return min(turns, key=lambda m: misfit(m.psf))
+
+
+def fitted(model: Model, likelihood: Likelihood) -> Model:
+    """The likeliest parameters within about a third of the model's. There are local minima, so it scans."""
+    for reach, count in ((0.3, 13), (0.06, 7), (0.015, 5)):
+        model = _scan(model, likelihood.around(model.psf), reach, count)
+    return model
+
+
+def simplest(kernel: Array, view: View) -> Array:
+    """A streak or a disk if one explains the view better than the free kernel does, and else that kernel."""
+    resemblance, model = max(
+        ((_resemblance(kernel, m.psf), m) for m in _by_moments(kernel)), key=lambda p: p[0]
+    )
+    if resemblance < _RESEMBLANCE:
+        return kernel
+    likelihood = Likelihood(view)
+    psf = fitted(model, likelihood).psf
+    return psf if likelihood.misfit(psf) < likelihood.misfit(kernel) + _ALLOWANCE else kernel

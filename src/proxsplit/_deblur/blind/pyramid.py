@@ -1,0 +1,84 @@
+"""Edges and kernel in turn, from coarse to fine.
+
+At the coarsest level any blur is a few pixels long. The support then follows the kernel, a margin ahead of
+its light, so the size of the blur is found along with its shape.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from ..._algebra.operators.convolution import Convolution
+from ..._algebra.operators.differences import Gradient
+from ..._vectors import Array, Shape
+from ..filling import bridge
+from .edges import cartoon
+from .kernel import fit_kernel, framed, magnified, pruned
+from .views import View, best_window, shrunk
+
+# benchmarks/blind.py would show these wrong.
+_RATIO = math.sqrt(2)  # of the sides of successive levels
+_COARSEST_SIDE = 40  # fewer pixels hold too few edges
+_COARSEST_SUPPORT = 7
+_ROUNDS = 5  # at each level
+_MARGIN = 2  # taps by which the kernel can grow on each side in a round
+# Of the count of edges: at first, on reaching the finest level, and at last. Strong edges find the kernel's
+# outline, and weaker ones its detail.
+_FIRST_WEIGHT, _FINE_WEIGHT, _LAST_WEIGHT = 2.5e-3, 8e-4, 1.5e-4
+_NOISE_WEIGHT = 4.0  # the least weight, over the variance of the noise, at which noise makes no edges
+_WEAK_EDGE = 0.05  # of the contrast
+_WINDOW, _SUPPORTS_PER_WINDOW = (
+    384,
+    6,
+)  # the side of what a level looks at: in pixels, and at least in kernels
+
+
+def window_for(view: View, kernel: Array) -> View:
+    """As much of a view as it takes to show a blur of this kernel's size."""
+    return best_window(view, max(_WINDOW, _SUPPORTS_PER_WINDOW * max(kernel.shape)), max(kernel.shape))
+
+
+def alternate(view: View, kernel: Array, weights: Array, most: Shape) -> Array:
+    """The kernel after a round for each weight. What was not seen is filled in from the model."""
+    view = window_for(view, kernel)
+    space = view.pixels.shape
+    frame = tuple(map(slice, space))
+    grid = tuple(
+        scipy.fft.next_fast_len(n + k + 4 * _MARGIN, real=True)
+        for n, k in zip(space, kernel.shape, strict=True)
+    )
+    data, seen = np.zeros(grid, np.float32), np.zeros(grid, bool)
+    data[frame], seen[frame] = view.pixels, view.seen
+    bridge(data, space)
+    G = Gradient(grid, boundary="periodic")
+    both = seen & np.roll(seen, -1, 0) & np.roll(seen, -1, 1)  # the ends of a difference
+    for weight in weights:
+        kernel = framed(kernel, _MARGIN, most)
+        blur = Convolution(kernel, grid, boundary="periodic")
+        scene = cartoon(blur, data, max(weight, _NOISE_WEIGHT * view.noise**2))
+        data = np.where(seen, data, blur @ scene)
+        edges = G @ scene
+        edges *= both & (np.einsum("i...,i...", edges, edges) > _WEAK_EDGE**2)
+        kernel = pruned(fit_kernel(edges, np.where(both, G @ data, [blur @ e for e in edges]), kernel))
+    return kernel
+
+
+def coarse_to_fine(view: View, size: int) -> Array:
+    """The blur of a view of unit contrast, within `size` pixels a side."""
+    shrinkage = min(math.sqrt(view.pixels.size) / _COARSEST_SIDE, size / (_COARSEST_SUPPORT - 2))
+    levels = 1 + max(0, int(math.log(shrinkage, _RATIO)))
+    coarse = np.geomspace(_FIRST_WEIGHT, _FINE_WEIGHT, (levels - 1) * _ROUNDS).reshape(-1, _ROUNDS)
+    weights = [*coarse, np.geomspace(_FINE_WEIGHT, _LAST_WEIGHT, _ROUNDS)]
+    kernel = np.outer([1, 2, 1], [1, 2, 1]) / 16
+    for level, stage in zip(reversed(range(levels)), weights, strict=True):
+        factor = _RATIO**level
+        small = shrunk(view, factor)
+        most = tuple(
+            max(3, min(math.ceil(size / factor) + 2 * bool(level), n // 2)) for n in small.pixels.shape
+        )
+        kernel = alternate(small, kernel, stage, most)
+        if level:
+            kernel = magnified(kernel, _RATIO)
+    return framed(kernel.astype(float), 0, (size, size))
