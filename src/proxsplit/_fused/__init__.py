@@ -6,9 +6,11 @@ Only these modules may ask an object for its class.
 from .._maps.common.fusion import KERNELS
 from . import (
     blur,
+    boundary,
     deblurring,
     denoising,
     differences,
+    embedding,
     haar,
     haar_synthesis,
     lasso,
@@ -40,6 +42,8 @@ KERNELS.extend(
         differences.DUAL_KERNEL,
         masked_fit.KERNEL,
         margin_fit.KERNEL,
+        embedding.KERNEL,
+        boundary.KERNEL,
         lasso.KERNEL,
         programme.KERNEL,
     ]

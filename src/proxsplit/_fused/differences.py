@@ -12,15 +12,16 @@ from .._maps.common.fusion import Kernel
 from .._maps.primal_dual.duals import DUAL, Dual, DualNorms
 from .._model.pieces import Piece
 from .._vectors import Array, DType, Shape, flat
+from .frame import InFrame
 from .stock import is_stock
 
 
 class DifferenceSplit(ImplicitSplit):
     description = "fused differences, shrinkage and adjoint"
 
-    def __init__(self, piece: Piece, stencils: _kernels.Stencils) -> None:
+    def __init__(self, piece: Piece, stencils: _kernels.Stencils, weight: float) -> None:
         super().__init__(piece)
-        self._stencils = stencils
+        self._stencils, self._weight = stencils, weight
 
     def update(self, x: Array, relaxation: float, penalty: float, total: Array) -> SplitNorms:
         update = self._parameters(relaxation, penalty)
@@ -57,21 +58,28 @@ def grouping(f: Any, K: Any) -> tuple[bool, bool] | None:
     return 0 in joined or len(K._components) == 1, joined >= channels
 
 
-def _stencils(piece: Piece, dtype: DType) -> _kernels.Stencils | None:
-    (term, *others), K = piece.terms, piece.operator
+def _joins(piece: Piece, dtype: DType) -> tuple[bool, bool] | None:
+    term, *others = piece.terms
     plain = not others and term.operator is None and term.offset is None and dtype.kind == "f"
-    joins = grouping(term.atom, K) if plain else None
-    return joins and K._stencils().grouped(*joins)  # type: ignore[union-attr]
+    return grouping(term.atom, piece.operator) if plain else None
 
 
 def recognise_split(piece: Piece, shape: Shape, dtype: DType) -> Callable[[], DifferenceSplit] | None:
-    stencils = _stencils(piece, dtype)
-    return None if stencils is None else partial(DifferenceSplit, piece, stencils)
+    """The function may be that of a piece in a frame."""
+    f, frame = piece.terms[0].atom, None
+    inner = f._piece if len(piece.terms) == 1 and is_stock(f, InFrame) else piece
+    if (joins := _joins(inner, dtype)) is None:
+        return None
+    if inner is not piece:
+        frame = (1, 1, *inner.operator.in_shape[inner.operator._axes[0] :])[-3:]  # type: ignore[union-attr]
+    stencils = piece.operator._stencils().grouped(*joins, frame)  # type: ignore[union-attr]
+    return partial(DifferenceSplit, piece, stencils, inner.terms[0].weight)
 
 
 def recognise_dual(piece: Piece, shape: Shape, dtype: DType) -> Callable[[], DifferenceDual] | None:
-    stencils = _stencils(piece, dtype)
-    return None if stencils is None else partial(DifferenceDual, piece, shape, dtype, stencils)
+    if (joins := _joins(piece, dtype)) is None:
+        return None
+    return partial(DifferenceDual, piece, shape, dtype, piece.operator._stencils().grouped(*joins))  # type: ignore[union-attr]
 
 
 SPLIT_KERNEL = Kernel(SPLIT, recognise_split, arrays=1)

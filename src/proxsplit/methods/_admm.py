@@ -9,7 +9,7 @@ import numpy as np
 
 from .._algebra.calculus import Function
 from .._checks import count, positive
-from .._maps.admm.map import ADMMMap
+from .._maps.admm.map import EMBEDDING, ADMMMap
 from .._maps.admm.penalties import Balancer
 from .._maps.common.base import Map, Unsuitable
 from .._maps.programme import PROGRAMME, ProgrammeMap
@@ -92,7 +92,7 @@ class ADMM(Method):
                 raise Unsuitable(
                     f"penalty names {f!r}, which is not one of the objects that it was written with"
                 )
-        return admm
+        return EMBEDDING.build(admm, x0) or admm
 
     def _first_penalties(self, admm: ADMMMap) -> list[float]:
         if self.penalty is None:

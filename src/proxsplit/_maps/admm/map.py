@@ -10,12 +10,14 @@ from ..._algebra.calculus.terms import Term
 from ..._algebra.operators.elementary import Diagonal, Identity
 from ..._algebra.operators.normal import DiagonalSystem, NormalSystem, Solver, normal_system
 from ..._checks import positive, within
+from ..._kernels import Recycler
 from ..._model.model import Model, image_dtype
 from ..._model.pieces import Piece, absorbed, diagonal_pieces, merged, row_scales, uncut
 from ..._numerics.anderson import Anderson
 from ..._vectors import Array, distance, flat, norm
 from ..common.backward import Backward, backward_of
 from ..common.base import Map, require_proxes, require_terms
+from ..common.fusion import Slot
 from ..common.monitor import quotient
 from .monitor import ADMMMonitor
 from .penalties import natural_penalties
@@ -170,6 +172,7 @@ class ADMMMap(Map):
         # The first step sets these, so that `explain` allocates nothing.
         self._penalties: list[float] = []
         self._linear: Array | None = None
+        self._arrays = Recycler(model.shape, model.dtype)
         self._solve: Solver | None = None
         self._totals: list[
             Array
@@ -232,7 +235,8 @@ class ADMMMap(Map):
 
     def _update(self, x: Array, relaxation: float) -> list[SplitNorms]:
         """With no relaxation the splits only adopt the current penalties."""
-        self._totals = [total := self._zeros() if self._linear is None else self._linear.copy()]
+        self._totals = [total := self._arrays.take()]
+        np.copyto(total, 0 if self._linear is None else self._linear)
         pairs = zip(self._splits, self._penalties, strict=True)
         return [split.update(x, relaxation, penalty, total) for split, penalty in pairs]
 
@@ -263,3 +267,7 @@ class ADMMMap(Map):
     def _dual(self, index: int) -> Array:
         y, scales = self._splits[index].dual(), self._scales[index]
         return y if scales is None else y * scales.reshape(y.shape).astype(y.real.dtype)
+
+
+# From a map and its starting point, one with the same splits that needs no inner iteration.
+EMBEDDING: Slot[[ADMMMap, Array], ADMMMap] = Slot()

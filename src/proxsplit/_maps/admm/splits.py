@@ -84,11 +84,11 @@ class ImplicitSplit(Split):
 
     def __init__(self, piece: Piece) -> None:
         super().__init__(piece)
-        self._term = piece.terms[0]
+        self._term, self._weight = piece.terms[0], piece.terms[0].weight
 
     def _parameters(self, relaxation: float, penalty: float) -> tuple[float, float, float, float]:
         before, self.penalty = self.penalty, penalty
-        return relaxation, self._term.weight / before, before / penalty, penalty
+        return relaxation, self._weight / before, before / penalty, penalty
 
     def dual(self) -> Array:
         return self.penalty * (self._s - self._term.whole._prox(self._s, 1 / self.penalty))
