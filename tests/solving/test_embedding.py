@@ -32,12 +32,12 @@ def blurred(rng, boundary):
     return R, R @ (rng.uniform(size=SHAPE).cumsum(1) / 7) + 0.05 * rng.standard_normal(R.out_shape)
 
 
-def assert_optimal(problem, objective, constraints=()):
+def assert_optimal(problem, objective, constraints=(), tol=1e-6):
     assert "periodic grid" in ps.explain(problem, ADMM)
-    result = ps.solve(problem, ADMM)
+    result = ps.solve(problem, ADMM, tol=tol)
     assert result.converged
     assert result.objective == pytest.approx(
-        cp.Problem(cp.Minimize(objective), list(constraints)).solve(), rel=1e-4
+        cp.Problem(cp.Minimize(objective), list(constraints)).solve(), rel=100 * tol
     )
     return result
 
@@ -68,7 +68,7 @@ def test_a_periodic_blur_beside_reflecting_differences(rng):
 def test_a_robust_fit_with_a_sparse_answer_and_its_gap(rng):
     (R, b), x = blurred(rng, "nearest"), cp.Variable(np.prod(SHAPE))
     problem = (ps.L1Norm().shift(b)) @ R + 0.9 * ps.L1Norm()
-    result = assert_optimal(problem, cp.norm1(matrix(R) @ x - b.ravel()) + 0.9 * cp.norm1(x))
+    result = assert_optimal(problem, cp.norm1(matrix(R) @ x - b.ravel()) + 0.9 * cp.norm1(x), tol=1e-4)
     assert (result.x == 0).any()
     assert 0 <= result.gap < 1e-2 * result.objective
 

@@ -25,6 +25,7 @@ from .._algebra.operators.expressions import factors_of
 from .._algebra.operators.indexing import _PAD_MODES
 from .._maps.admm.map import EMBEDDING, ADMMMap, Sweep
 from .._maps.common.fusion import Kernel
+from .._maps.common.schedule import due
 from .._model.pieces import Piece, gain
 from .._numerics.fourier import fast_length
 from .._vectors import Array, Shape, ratio
@@ -36,6 +37,8 @@ from .stock import is_stock
 # boundary's this share of the mean curvature of all. Larger ones hold the unseen margin back. The counts of
 # steps in benchmarks/imaging.py would show them wrong; a factor of two either way costs up to a third more.
 _FIT, _BOUNDARY = 0.15, 0.3
+# Both double, up to a limit, while their splits' residuals are this share of the worst.
+_HOLDS_BACK, _LARGEST_BOOST = 0.9, 64.0
 
 
 class _Layout(NamedTuple):
@@ -137,16 +140,18 @@ class EmbeddedMap(ADMMMap):
             for k, line in enumerate(self._inner._kernels[1:])
         ]
         self._operators = [piece.operator for piece in self._inner._pieces]
-        self._chosen: list[float] = []
+        self._count, self._boost = 0, 1.0
 
     def _all_penalties(self, chosen: Sequence[float]) -> list[float]:
         penalties = [*chosen, *self._curvatures]
         means = [rho * gain(K) for rho, K in zip(penalties, self._operators, strict=False)]
         for k in range(len(chosen), len(penalties)):
             peak = penalties[k] * (K._norm_bound() ** 2 if (K := self._operators[k]) else 1.0)
-            penalties[k] *= min(1.0, _FIT * math.sqrt(ratio(sum(means[:k] + means[k + 1 :]), peak))) or 1.0
+            penalties[k] *= (
+                min(1.0, self._boost * _FIT * math.sqrt(ratio(sum(means[:k] + means[k + 1 :]), peak))) or 1.0
+            )
         mean = sum(rho * gain(K) for rho, K in zip(penalties, self._operators, strict=False))
-        return [*penalties, _BOUNDARY * mean][: len(self._operators)]
+        return [*penalties, self._boost * _BOUNDARY * mean][: len(self._operators)]
 
     def _start(self, x: Array) -> Array:
         """x with its margins. The data stand in for zeros, which unseen margins would be slow to leave."""
@@ -161,10 +166,15 @@ class EmbeddedMap(ADMMMap):
         return np.roll(np.pad(x, widths, mode), [-before for before, _ in widths], range(x.ndim))
 
     def step(self, x: Array, penalties: Sequence[float], *, relaxation: float = 1.0) -> Sweep:
-        if self._chosen != list(penalties):
-            self._chosen, self._penalties = list(penalties), self._all_penalties(penalties)
         start = self._x if self._x.size else self._start(x)
-        sweep = self._inner.step(start, self._penalties, relaxation=relaxation)
+        sweep = self._inner.step(start, self._all_penalties(penalties), relaxation=relaxation)
+        self._count += 1
+        if due(self._count):  # data that contradict the boundary need large multipliers, and so penalties
+            hidden = sweep.primal_residuals[len(penalties) :].max(initial=0)
+            if hidden > _HOLDS_BACK * sweep.residual:
+                self._boost = min(2 * self._boost, _LARGEST_BOOST)
+            elif hidden < _HOLDS_BACK / 2 * sweep.residual:
+                self._boost = max(self._boost / 2, 1.0)
         self._x, x = sweep.x, np.ascontiguousarray(sweep.x[self._frame])
         solution = x if sweep.solution is sweep.x else np.ascontiguousarray(sweep.solution[self._frame])
         return Sweep(x, solution, sweep.residual, sweep._norms[: len(penalties)])
