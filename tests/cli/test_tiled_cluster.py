@@ -38,9 +38,11 @@ def test_killed_worker_changes_nothing(run, expected, monkeypatch):
                 os.kill(victims.pop(), signal.SIGKILL)
 
         monkeypatch.setattr(Journal, "append", append_and_kill)
-        done = run(f"{COMMAND}out.zarr --scheduler {client.scheduler.address}")
+        monkeypatch.setattr("proxsplit._files.formats.zarr.pyramid._COARSEST", 80)
+        done = run(f"{COMMAND}out.ome.zarr --scheduler {client.scheduler.address}")
         assert (done.code, victims) == (0, [])
-        assert np.array_equal(zarr.load("out.zarr"), expected)
+        assert np.array_equal(zarr.load("out.ome.zarr/0"), expected)
+        assert np.allclose(zarr.load("out.ome.zarr/1"), expected.reshape(80, 2, 80, 2).mean(axis=(1, 3)))
 
         lazy = ps.deblur(zarr.open(os.path.abspath("in.zarr"), mode="r"), ps.psf.gaussian(1)).image
         assert np.array_equal(client.compute(lazy).result(), lazy.compute())

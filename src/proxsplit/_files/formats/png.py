@@ -22,7 +22,7 @@ from ..units import METRES, pixels_per
 
 _COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
-_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IEND", b"IDAT")
+_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 # These tell how the old pixels were stored or when, and are true of no others.
 _OUTDATED_CHUNKS = (b"sBIT", b"hIST", b"sPLT", b"tIME", b"fcTL", b"fdAT", b"iDOT")
 _XMP_KEYWORD = "XML:com.adobe.xmp"
@@ -35,7 +35,7 @@ _MAX_INFLATED = 2**26  # bytes that a compressed chunk may grow to
 def open_sources(path: StrPath) -> Iterator[list[Source]]:
     with open(path, "rb") as file:
         places = list(_walk(file))
-        chunks = {name: _body(file, at) for name, at, _ in places if name in _PIXEL_CHUNKS[:-1]}
+        chunks = {name: _body(file, at) for name, at, _ in places if name in (b"IHDR", b"PLTE", b"tRNS")}
         if not chunks.get(b"IHDR"):
             raise damaged("it has no header")
         width, height, bits, colour_type = struct.unpack_from(">IIBB", chunks[b"IHDR"] or b"")
@@ -46,7 +46,7 @@ def open_sources(path: StrPath) -> Iterator[list[Source]]:
         orientation, fields = _metadata(path, [(name, _body(file, at)) for name, at in others], chunks)
 
         def check() -> None:
-            if b"IEND" not in chunks:
+            if places[-1][0] != b"IEND":
                 raise damaged("it ends before its last chunk")
 
         def decode() -> np.ndarray:
@@ -73,6 +73,7 @@ def _walk(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
     while position + 12 <= end and name != b"IEND":
         file.seek(position)
         length, name = struct.unpack(">I4s", file.read(8))
+        length = 0 if name == b"IEND" else length
         if position + length + 12 <= end:
             yield name, position, length + 12
         position += length + 12

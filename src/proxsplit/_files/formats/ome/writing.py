@@ -25,7 +25,11 @@ def to_xml(image: Image, *, tiff: bool) -> tuple[bytes, set[str]]:
     samples = count(image, "S") + (tiff and image.alpha is not None)
     sizes = {f"Size{axis}": str(count(image, axis) * (samples if axis == "C" else 1)) for axis in "XYZCT"}
     original = parse(image._extras.get(extras.OME, ""))
-    root = _unqualified(original) if _still_holds(original, image, sizes) else _new(image, samples, original)
+    root = (
+        _unqualified(original)
+        if _still_holds(original, image, sizes, samples)
+        else _new(image, samples, original)
+    )
     root.attrib.pop("UUID", None)  # It names the input.
     root.attrib.update(xmlns=model.SCHEMA, Creator=provenance.software())
     order = "".join(dict.fromkeys(axis for axis in image.axes[::-1] + "ZCT" if axis in "XYZCT"))
@@ -46,7 +50,7 @@ def to_xml(image: Image, *, tiff: bool) -> tuple[bytes, set[str]]:
     return ElementTree.tostring(root, encoding="UTF-8", xml_declaration=True), kept
 
 
-def _still_holds(root: Element, image: Image, sizes: dict[str, str]) -> bool:
+def _still_holds(root: Element, image: Image, sizes: dict[str, str], samples: int) -> bool:
     """Whether the input's XML is sound, of today's schema, and about just the series and optics at hand."""
     found, identities = read_images(root), {element.get("ID") for element in root.iter()} - {None}
     if root.tag != f"{{{model.SCHEMA}}}OME" or len(found) != count(image, "P"):
@@ -54,6 +58,10 @@ def _still_holds(root: Element, image: Image, sizes: dict[str, str]) -> bool:
     if not all(re.fullmatch(r"\S+:\S+", str(identity)) for identity in identities):
         return False
     if any(not sizes.items() <= pixels.attrib.items() for pixels in root.iterfind("{*}Image/{*}Pixels")):
+        return False
+    if any(
+        own.get("SamplesPerPixel", "1") != str(samples) for own in root.iterfind(".//{*}Pixels/{*}Channel")
+    ):
         return False
     for name in (*_CALIBRATION, "channels"):
         values = {fields.get(name) for fields in found}  # Where series differ, the image has no value.

@@ -23,8 +23,8 @@ _STRUCTURE |= {50838, 50839}
 # Document name, make, model, date, artist, computer and copyright, which EXIF has too.
 _DESCRIPTIVE = {269, 271, 272, 306, 315, 316, 33432}
 _GEOGRAPHIC = {33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 50844}
-# Page name and position, colorimetry, and captions. Any other tag may hold offsets into the old file.
-_PORTABLE = {285, 286, 287, 301, 318, 319, _IPTC, _PHOTOSHOP}
+# Page name and position, colorimetry, the image's name, captions. Any other tag may hold offsets into the old file.
+_PORTABLE = {285, 286, 287, 301, 318, 319, 32781, _IPTC, _PHOTOSHOP}
 # tifffile writes no tag that points to a directory. These unassigned neighbours keep the places, in order.
 _PLACEHOLDERS = {exif.PHOTO: exif.PHOTO + 1, exif.GPS: exif.GPS + 1}
 
@@ -35,11 +35,15 @@ def read_tags(page: Any) -> dict[str, Any]:
     for tag in page.tags:
         if tag.code in _STRUCTURE or tag.code in _DESCRIPTIVE or tag.code in _PLACEHOLDERS:
             continue
-        if tag.code == _XMP:
-            extras[XMP] = tag.astuple()[3]
-        elif tag.code in _GEOGRAPHIC | _PORTABLE or (tag.dtype == _ASCII and tag.name.isdecimal()):
-            extras.setdefault(GEOTIFF if tag.code in _GEOGRAPHIC else TIFF_TAGS, []).append(_copy(tag))
-        else:
+        try:
+            if tag.code == _XMP:
+                extras[XMP] = tag.astuple()[3]
+            elif tag.code in _GEOGRAPHIC | _PORTABLE or (tag.dtype == _ASCII and tag.name.isdecimal()):
+                copy = _copy(tag)
+                extras.setdefault(GEOTIFF if tag.code in _GEOGRAPHIC else TIFF_TAGS, []).append(copy)
+            else:
+                left.append(tag.name)
+        except (ValueError, LookupError, struct.error):  # A damaged tag is no reason to refuse the pixels.
             left.append(tag.name)
     return extras | ({f"the TIFF tag{'s' * (len(left) > 1)} {' and '.join(left)}": True} if left else {})
 
@@ -53,13 +57,10 @@ def _copy(tag: Any) -> tuple[int, int, int, Any]:
 
 
 def _read_exif(page: Any) -> dict[str, Any]:
-    tags: dict[int, Any] = {
-        tag.code: tag.astuple()[3].rstrip(b"\0")
-        for tag in page.tags
-        if tag.code in _DESCRIPTIVE and tag.dtype == _ASCII
-    }
     with warnings.catch_warnings(action="ignore"):
         try:
+            described = (tag for tag in page.tags if tag.code in _DESCRIPTIVE and tag.dtype == _ASCII)
+            tags: dict[int, Any] = {tag.code: tag.astuple()[3].rstrip(b"\0") for tag in described}
             if any(pointer in page.tags for pointer in _PLACEHOLDERS):
                 found = Exif()
                 found.endian, found.bigtiff = page.parent.byteorder, page.parent.is_bigtiff

@@ -121,10 +121,12 @@ def _common(image: Image, tiled: bool) -> tuple[dict[str, Any], set[str]]:
 
 def _plain(image: Image, axes: str) -> dict[str, Any]:
     """tifffile's description in JSON takes anything. A caption also goes where other programs look for it."""
-    texts, options = extras.texts({k: v for k, v in image._extras.items() if k != ATTRIBUTES}), {}
+    carried, options = dict(image._extras), {}
+    clash = carried.get(ATTRIBUTES, {}).keys() & {*LAYOUT, TEXT_KEY, provenance.KEY}
+    entries = {} if clash else carried.pop(ATTRIBUTES, {})
+    texts = extras.texts(carried)
     if not _MARKUP.search(texts.get("Description", "<")):
         options["description"] = texts.pop("Description").encode(errors="replace")
-    entries = {key: value for key, value in image._extras.get(ATTRIBUTES, {}).items() if key not in LAYOUT}
     ours = {"axes": axes, TEXT_KEY: texts, provenance.KEY: provenance.to_text(image)}
     return options | {"metadata": entries | {key: value for key, value in ours.items() if value}}
 
