@@ -80,14 +80,20 @@ FAILURES = {
     "full disk": (OSError(errno.ENOSPC, "No space left on device"), {"lasting": False}),
     "bad read": (OSError(errno.EIO, "Input/output error"), {"lasting": False, "reads": True}),
 }
-QUICK = [("out.zarr", "kill"), ("out.tif", "kill")]
+QUICK = [("out.zarr", "kill")]
 
 
 @pytest.mark.parametrize(
     ("name", "failure"),
     [
         pytest.param(*case, marks=() if case in QUICK else pytest.mark.exhaustive)
-        for case in [*QUICK, ("out.ome.zarr", "kill"), ("out.zarr", "full disk"), ("out.tif", "bad read")]
+        for case in [
+            *QUICK,
+            ("out.tif", "kill"),
+            ("out.ome.zarr", "kill"),
+            ("out.zarr", "full disk"),
+            ("out.tif", "bad read"),
+        ]
     ],
 )
 def test_a_run_fails_at_each_file_operation_in_turn(run, expected, monkeypatch, name, failure):

@@ -23,7 +23,7 @@ _STRUCTURE |= {50838, 50839}
 # Document name, make, model, date, artist, computer and copyright, which EXIF has too.
 _DESCRIPTIVE = {269, 271, 272, 306, 315, 316, 33432}
 _GEOGRAPHIC = {33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 50844}
-# Page name and position, colorimetry, the image's name, captions. Any other tag may hold offsets into the old file.
+# Names, the page's position, colorimetry and captions. Any other tag may hold offsets into the old file.
 _PORTABLE = {285, 286, 287, 301, 318, 319, 32781, _IPTC, _PHOTOSHOP}
 # tifffile writes no tag that points to a directory. These unassigned neighbours keep the places, in order.
 _PLACEHOLDERS = {exif.PHOTO: exif.PHOTO + 1, exif.GPS: exif.GPS + 1}
