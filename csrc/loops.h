@@ -9,6 +9,17 @@
 
 enum { PS_SUMS = 4, PS_MAX_HAAR_LEVELS = 6, PS_TABLE_PADDING = 32 };
 
+/* Parallel projections (plane, angle, detector) of images (plane, row, column), or the adjoint. At an angle
+ * whose three entries in `geometry` are t, b and a, pixel (i, j) lies at t + b i + a j on the detector,
+ * where 0.7 < |a| <= 1. */
+typedef struct {
+    int64_t planes, rows, columns, angles, detectors;
+    int adjoint;
+    const double *geometry;
+    const void *source;
+    void *out;
+} ps_radon;
+
 /* Soft thresholds for the coefficients of a two-dimensional Haar transform. */
 typedef struct {
     int levels;
@@ -167,6 +178,7 @@ typedef struct {
     int (*spectral_pass)(const ps_spectral_pass *pass, double *sums);
     /* out = the symbol for the pass's action, from factors laid out as by `rfftn` or `dctn`. */
     void (*arrange_symbol)(const ps_spectral_pass *pass);
+    int (*radon)(const ps_radon *job);
     int (*haar_shrink)(void *out, const void *x, int64_t rows, int64_t columns, const ps_haar *haar);
     int (*wavelet_level)(const ps_wavelet_level *level, int adjoint, double *sums);
     int (*blur_pass)(const ps_blur_pass *pass, double *sums);

@@ -10,6 +10,13 @@ cdef extern from "loops.h" nogil:
         PS_MAX_HAAR_LEVELS
         PS_TABLE_PADDING
 
+    ctypedef struct ps_radon:
+        int64_t planes, rows, columns, angles, detectors
+        int adjoint
+        const double *geometry
+        const void *source
+        void *out
+
     ctypedef struct ps_haar:
         int levels
         double detail, coarse
@@ -132,6 +139,7 @@ cdef extern from "loops.h" nogil:
         int (*filter)(const ps_filter *) noexcept nogil
         int (*spectral_pass)(const ps_spectral_pass *, double *) noexcept nogil
         void (*arrange_symbol)(const ps_spectral_pass *) noexcept nogil
+        int (*radon)(const ps_radon *) noexcept nogil
         int (*haar_shrink)(void *, const void *, int64_t, int64_t, const ps_haar *) noexcept nogil
         int (*wavelet_level)(const ps_wavelet_level *, int, double *) noexcept nogil
         int (*blur_pass)(const ps_blur_pass *, double *) noexcept nogil

@@ -6,6 +6,7 @@
 #include "haar.h"
 #include "hypersurface.h"
 #include "matvec.h"
+#include "radon.h"
 #include "spectral.h"
 #include "split.h"
 #include "variation.h"
@@ -25,6 +26,7 @@ const ps_loops TABLE = {
     .filter = filter,
     .spectral_pass = spectral_pass,
     .arrange_symbol = arrange_symbol,
+    .radon = radon,
     .haar_shrink = haar_shrink,
     .wavelet_level = wavelet_level,
     .blur_pass = blur_pass,

@@ -26,10 +26,13 @@ from ._algebra.operators.convolution import Convolution
 from ._algebra.operators.differences import Gradient, Hessian, SymmetricGradient
 from ._algebra.operators.elementary import Diagonal, Identity, Mask, Matrix, ZeroOperator
 from ._algebra.operators.indexing import Crop, Pad, Reshape, Slice, Transpose
+from ._algebra.operators.nufft import NUFFT
 from ._algebra.operators.quadrature import L2Space
+from ._algebra.operators.radon import Radon
 from ._algebra.operators.sums import AxisSum, Broadcast
 from ._algebra.operators.transforms import DCT, FFT
 from ._algebra.operators.undecimated import UndecimatedWavelet
+from ._algebra.operators.varying import VaryingConvolution
 from ._algebra.operators.wavelet import Wavelet
 from ._algebra.problems import (
     FixedPoint,
@@ -57,6 +60,7 @@ from ._solving.result import ConvergenceWarning, Result
 __all__ = [
     "DCT",
     "FFT",
+    "NUFFT",
     "AffineSet",
     "AxisSum",
     "Ball",
@@ -108,6 +112,7 @@ __all__ = [
     "Projector",
     "ProxableFunction",
     "Quadratic",
+    "Radon",
     "Reals",
     "Reshape",
     "Resolvent",
@@ -128,6 +133,7 @@ __all__ = [
     "UndecimatedWavelet",
     "VStack",
     "VariationalInequality",
+    "VaryingConvolution",
     "Wavelet",
     "ZeroOperator",
     "as_operator",

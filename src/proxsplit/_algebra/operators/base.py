@@ -50,7 +50,7 @@ class LinearOperator(Extensible, ABC):
     _data_dtype: DType | None = None  # of a matrix that it holds, which sets the precision of a solve
     _shortcuts: ClassVar[tuple[str, ...]] = (
         "_declare", "H", "norm", "_apply_normal", "_norm_estimates", "_mean_gain", "_nearest_gram",
-        "_merged_with", "_output_block",
+        "_nearest_gram_after", "_merged_with", "_output_block",
     )  # fmt: skip
 
     def __init__(self, in_shape: int | Shape, out_shape: int | Shape | None = None) -> None:
@@ -161,7 +161,9 @@ class LinearOperator(Extensible, ABC):
 
     @once
     def _facts(self) -> OperatorStructure:
-        return checked_record(self, OperatorStructure)._completed(self.in_shape, self.out_shape)
+        own_normal = not self._shipped and hasattr(self._apply_normal, "_guards")  # a user wrote it
+        declared = checked_record(self, OperatorStructure)._filled(_quick_normal=own_normal)
+        return declared._completed(self.in_shape, self.out_shape)
 
     def _apply_normal(self, x: Array) -> Array:
         return self._adjoint(self._apply(x))
@@ -201,6 +203,11 @@ class LinearOperator(Extensible, ABC):
         """Something like AᴴA that is diagonal in the FFT or the DCT basis, to precondition with."""
         gram = self._facts.gram
         return gram if gram and gram.basis in (basis, "any") else None
+
+    def _nearest_gram_after(self, outer: Any, basis: Basis) -> Gram | None:
+        """That of ``outer @ self``."""
+        gram = self._nearest_gram(basis)
+        return gram and gram.scaled(math.prod(A._mean_gain() for A in expressions.factors_of(outer)))
 
     def _merged_with(self, right: "LinearOperator") -> "LinearOperator | None":
         """``self @ right`` as one simpler operator."""

@@ -11,6 +11,7 @@ import scipy.sparse
 
 from ..._caching import cached
 from ..._checks import as_axes, as_shape, check_finite, float_dtype, like, own_array
+from ..._numerics.fourier import Basis
 from ..._printing import show
 from ..._vectors import Array, DType, Shape, complex_dtype, real_dtype
 from ..structure.gram import Gram
@@ -165,6 +166,19 @@ class Diagonal(LinearOperator):
             non_negative=d.dtype.kind != "c" and later(lambda: bool(d.min() >= 0)),
             _one_per_row=True,
         )
+
+    def _nearest_gram_after(self, outer: Any, basis: Basis) -> Gram | None:
+        """As if the entries were all alike, which serves for smooth ones such as coil maps."""
+        gram, gain, shape = outer._nearest_gram(basis), self._mean_gain(), self.in_shape
+        if gram is None or gram.basis == "any":
+            return gram and gram.scaled(gain)
+
+        def eigenvalues(half: bool) -> Array:
+            values = gram.eigenvalues(half)
+            total = summed_to(values, tuple(map(min, values.shape[-len(shape) :], shape)))
+            return total * (gain * total.size / values.size)
+
+        return Gram(basis, eigenvalues)
 
     def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
         stock = isinstance(right, Diagonal) and not right._redefined

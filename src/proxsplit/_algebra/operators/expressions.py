@@ -88,6 +88,13 @@ class Scaled(LinearOperator):
     def _adjoint(self, y: Array) -> Array:
         return self.inner._adjoint(self.factor.conjugate() * y)
 
+    def _apply_normal(self, x: Array) -> Array:
+        return self.factor.conjugate() * self.factor * self.inner._apply_normal(x)
+
+    def _nearest_gram(self, basis: Basis) -> Gram | None:
+        gram = self.inner._nearest_gram(basis)
+        return gram and gram.scaled(abs(self.factor) ** 2)
+
     @property
     def H(self) -> LinearOperator:
         return Scaled(self.factor.conjugate(), self.inner.H)
@@ -107,6 +114,7 @@ class Scaled(LinearOperator):
             real=later(lambda: not (factor.imag or A._is_complex())),
             non_negative=later(lambda: (not factor.imag and factor.real >= 0 and facts.non_negative) or None),
             _one_per_row=facts._one_per_row,
+            _quick_normal=facts._quick_normal,
             _along=facts._along and later(lambda: (facts._along[0], factor * facts._along[1])),
         )
 
@@ -122,6 +130,10 @@ class RealInput(LinearOperator):
 
     def _adjoint(self, y: Array) -> Array:
         return np.ascontiguousarray(y.real)
+
+    def _nearest_gram_after(self, outer: Any, basis: Basis) -> Gram | None:
+        gram = outer._nearest_gram(basis)
+        return gram and _gram_through(gram, self)
 
     def _declare(self) -> OperatorStructure:
         return OperatorStructure(tight=1.0, real=False, _real_linear=True)
@@ -216,13 +228,13 @@ class Product(LinearOperator):
             _matrix_product,
             norm=None if general > 1 else later(lambda: math.prod(A._norm_bound() for A in factors)),
             gram=_gram_of_product(factors),
+            _quick_normal=factors[0]._facts._quick_normal,
             cogram=factors[-1]._facts.cogram and _gram_of_product([A.H for A in reversed(factors)]),
         )
 
     def _nearest_gram(self, basis: Basis) -> Gram | None:
         *rest, last = self.factors
-        gram = last._nearest_gram(basis)
-        return gram and gram.scaled(math.prod(factor._mean_gain() for factor in rest))
+        return super()._nearest_gram(basis) or last._nearest_gram_after(product_of(rest), basis)
 
     def __repr__(self) -> str:
         return " @ ".join(bracket(factor, 2) for factor in self.factors)

@@ -130,6 +130,7 @@ class OperatorStructure(Record):
     non_negative: bool | None = None
     _real_linear: bool = False  # A is linear over the real numbers only
     _one_per_row: bool = False  # no row has two non-zero entries, so AᴴDA is diagonal if D is
+    _quick_normal: bool | None = None  # `_apply_normal` is quicker than A and then Aᴴ
     _along: Any = None  # (axis, M): A applies the matrix M to each line along that axis
 
     def __post_init__(self) -> None:
