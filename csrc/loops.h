@@ -187,8 +187,9 @@ typedef struct {
     int (*differences)(const ps_differences *d, const void *x, void *out);
     /* Adds to out. */
     int (*differences_adjoint)(const ps_differences *d, const void *y, void *out);
-    /* The first sum is that of sqrt(delta² + |Kx|²) - delta over the points. Adds to its gradient. */
-    int (*hypersurface)(const ps_differences *d, double delta, const void *x, void *gradient, double *sums);
+    /* The first sum is that of sqrt(delta² + |Kx|²) - delta at the points, tapered. Adds to its gradient. */
+    int (*hypersurface)(const ps_differences *d, double delta, const void *tapers, const void *x,
+                        void *gradient, double *sums);
     /* The prox shrinks each vector. Adds to out. */
     int (*split_differences)(const ps_differences *d, const ps_split *split, const void *x, void *s,
                              void *out, double *sums);

@@ -146,7 +146,8 @@ cdef extern from "loops.h" nogil:
         int (*denoise_pass)(const ps_denoise_pass *, double *) noexcept nogil
         int (*differences)(const ps_differences *, const void *, void *) noexcept nogil
         int (*differences_adjoint)(const ps_differences *, const void *, void *) noexcept nogil
-        int (*hypersurface)(const ps_differences *, double, const void *, void *, double *) noexcept nogil
+        int (*hypersurface)(
+            const ps_differences *, double, const void *, const void *, void *, double *) noexcept nogil
         int (*split_differences)(
             const ps_differences *, const ps_split *, const void *, void *, void *, double *) noexcept nogil
         int (*dual_differences)(const ps_differences *, const ps_dual_step *, double *) noexcept nogil

@@ -51,13 +51,15 @@ def add_adjoint_differences(Stencils K not None, out not None, y not None):
         allocated(ps_loops_for(itemsize).differences_adjoint(&K.layout, source, result))
 
 
-def hypersurface(Stencils K not None, real[::1] gradient not None, const real[::1] x not None, double delta):
+def hypersurface(Stencils K not None, real[::1] gradient not None, const real[::1] x not None, double delta,
+                 const real[::1] tapers not None):
     cdef const real *p = start(x, K.size)
+    cdef const real *w = start(tapers, K.layout.shape[0] + K.layout.shape[1] + K.layout.shape[2])
     cdef double sums[PS_SUMS]
     cdef int status
     require(gradient.shape[0] == K.size and delta > 0)
     with nogil:
-        status = loops(p).hypersurface(&K.layout, delta, p, &gradient[0], sums)
+        status = loops(p).hypersurface(&K.layout, delta, w, p, &gradient[0], sums)
     allocated(status)
     return sums[0]
 

@@ -17,6 +17,7 @@ from ._algebra.functions.losses import Huber, KullbackLeibler, Logistic
 from ._algebra.functions.norms import L1Norm, L2Norm, L21Norm
 from ._algebra.functions.penalties import ElasticNet, GroupNorm, LinfNorm, NuclearNorm, TotalVariation
 from ._algebra.functions.quadratic import LeastSquares, SquaredNorm
+from ._algebra.functions.roughness import RootHessian
 from ._algebra.monotone.adapters import resolvent
 from ._algebra.monotone.matrix import MonotoneMatrix
 from ._algebra.operators import LinearOperator
@@ -118,6 +119,7 @@ __all__ = [
     "Resolvent",
     "Restoration",
     "Result",
+    "RootHessian",
     "SecondOrderCone",
     "SeparableSum",
     "Simplex",

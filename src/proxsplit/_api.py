@@ -1,6 +1,7 @@
 """`deblur`."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from ._deblur import Restoration, choose_settings, restore
@@ -17,6 +18,8 @@ def deblur(
     strength: float = 1.0,
     noise: str = "gaussian",
     noise_level: float | None = None,
+    offset: Any = None,
+    spacing: Sequence[float] | None = None,
     boundary: str = "unknown",
     bounds: tuple[float | None, float | None] | None = None,
     mask: Any = None,
@@ -37,7 +40,8 @@ def deblur(
         Of a Dask or Zarr array only a few crops are read now: the result's image is a Dask array,
         which is restored in overlapping tiles when it is computed.
     psf : array_like
-        The point-spread function, with its centre at ``n // 2``. It is scaled to sum 1.
+        The point-spread function, with its centre at ``n // 2``. It is scaled to sum 1, and may
+        be larger than the image.
     prior : str, function, Resolvent or callable
         "default" is 0.5 Σ‖∇x‖ + 0.4 Σ‖∇²x‖, with a quadratic term that only very smooth images feel
         and, for bright objects on a dark field, a pull towards the background.
@@ -49,10 +53,17 @@ def deblur(
     strength : float
         A factor on the weight: above 1 for a smoother result, below 1 for a sharper and noisier one.
     noise : {"gaussian", "poisson"}
-        With "poisson" the misfit is the Kullback-Leibler divergence and the result is not negative. The
-        image must be proportional to photon counts, so subtract the camera's offset.
+        "poisson" is for the raw image of a camera or a photon counter. Its gain, its read noise and any even
+        background are estimated, the misfit is the Kullback-Leibler divergence, no light is negative, and
+        the default prior is `RootHessian`.
     noise_level : float, optional
-        The standard deviation of the noise, in the units of the image.
+        The standard deviation of the noise, in the units of the image; for "poisson", at the mean brightness.
+    offset : float, array_like or "auto", optional
+        For "poisson": the value of a pixel without light, 0 by default. An array is a dark frame, in the
+        shape of one plane or of the image. "auto" reads it off the image. The result includes the offset.
+    spacing : sequence of float, optional
+        The size of a pixel along each axis of the PSF, in any one unit, so that the default prior and "tv"
+        are alike in all directions of space. By default it is even, but (2, 1, 1) for a stack of counts.
     boundary : {"unknown", "reflect", "periodic", "zero", "nearest"}
         What the blur drew on outside the frame. "unknown" solves for it, as a real picture needs.
     bounds : (lower, upper), optional
@@ -95,6 +106,8 @@ def deblur(
         strength=strength,
         noise=noise,
         noise_level=noise_level,
+        offset=offset,
+        spacing=spacing,
         boundary=boundary,
         bounds=bounds,
         mask=mask,

@@ -12,7 +12,7 @@ import pywt.data
 import proxsplit as ps
 from proxsplit import _kernels
 from proxsplit._cli.program import parser
-from proxsplit._psf.spec import parse_spec
+from proxsplit._psf.spec import measurements
 
 MANUAL = Path(__file__).parents[2] / "docs" / "command-line.md"
 
@@ -52,9 +52,9 @@ def test_examples_parse(run):
     examples = [shlex.split(line)[1:] for line in lines if re.match(r"\s*proxsplit \w+ .*-o ", line)]
     assert len(examples) > 5
     for words in examples:
-        spec = getattr(parser().parse_args(words), "psf", "")
-        if ":" in spec:
-            assert parse_spec(spec).sum() == pytest.approx(1)
+        for spec in getattr(parser().parse_args(words), "psf", None) or ():
+            if "=" in spec:
+                assert measurements(spec)[0].values.sum() == pytest.approx(1)
 
 
 def test_manual_has_every_flag(run):

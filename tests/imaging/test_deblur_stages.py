@@ -51,7 +51,7 @@ def test_settings_survive_json_and_pickle():
     settings = choose_settings(np.dstack([IMAGE**8] * 2), PSF, bounds=(0, None), channel_axis=-1)
     assert Settings.from_json(settings.to_json()) == settings == pickle.loads(pickle.dumps(settings))
     with pytest.raises(ValueError, match="another version"):
-        Settings.from_json(settings.to_json().replace('"version": 1', '"version": 2'))
+        Settings.from_json(settings.to_json().replace('"version": 2', '"version": 3'))
     with pytest.raises(ValueError, match="L1Norm"):
         Settings.from_json(choose_settings(IMAGE, PSF, prior=ps.L1Norm()).to_json())
 

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from proxsplit._files.formats import ome
 from proxsplit._files.formats.tiff.imagej import from_imagej
 from proxsplit._files.matrix import read_matrix
-from proxsplit._psf.spec import parse_spec
+from proxsplit._psf.spec import measurements
 
 seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
 
@@ -82,7 +82,7 @@ def test_a_matrix_comes_back_from_any_dialect(tmp_path, matrix, marks, form, tit
 )
 def test_any_spec_is_a_psf_or_is_refused(name, parameters):
     try:
-        psf = parse_spec(spec := f"{name}:{parameters}")
+        psf = measurements(spec := f"{name}:{parameters}")[0].prepared(None, False)
     except ValueError as error:
         assert_clear(error, spec)
     else:

@@ -6,7 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import integrate, ndimage
 
 from proxsplit import psf
-from proxsplit._psf.spec import parse_spec
+from proxsplit._psf.spec import measurements
+
+
+def parse_spec(spec):
+    (measurement,) = measurements(spec)
+    return measurement.prepared(None, False)
 
 
 def coverage(inside, shape, fine=60):

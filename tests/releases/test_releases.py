@@ -78,13 +78,13 @@ def resume(tmp_path, monkeypatch, capsys):
     zarr = pytest.importorskip("zarr")
     pytest.importorskip("dask")
 
-    def resume(folder, source, changed, output, tile):
+    def resume(folder, source, changed, output, tile, model="--psf gaussian:sigma=1,size=5"):
         copy = shutil.copytree(folder, tmp_path / "run", copy_function=shutil.copyfile)
         for path in (copy, *copy.rglob("*")):
             path.chmod(0o755)
         monkeypatch.chdir(copy)
         os.utime(source, ns=(changed, changed))
-        command = f"deblur {source} -o {output} --psf gaussian:sigma=1,size=5 --tile {tile} --explain"
+        command = f"deblur {source} -o {output} {model} --tile {tile} --explain"
         assert main(command.split()) == 0
         return zarr.load(output).astype(int), capsys.readouterr().out
 
@@ -95,6 +95,13 @@ def test_a_run_of_1_0_0_resumes(resume):
     image, report = resume(HERE / "1.0.0" / "run", "in.npy", 10**18, "out.zarr", 32)
     assert "2 of them from an earlier run" in report
     assert np.abs(image - np.load("finished.npy")).max() <= 2  # of 40,000: the kernels may round otherwise
+
+
+def test_a_poisson_run_of_1_0_0_resumes_with_its_own_model(resume):
+    model = "--psf psf.npy --psf-background auto --noise poisson"
+    image, report = resume(HERE / "1.0.0" / "poisson", "in.npy", 10**18, "out.zarr", 32, model)
+    assert "2 of them from an earlier run" in report and "ADMM" in report
+    assert np.abs(image - np.load("finished.npy")).max() <= 1
 
 
 def test_a_killed_run_of_1_0_0_resumes(resume, data):

@@ -57,6 +57,4 @@ def arrange(shape: Shape, axes: str, psf_shape: Shape) -> Arrangement:
         space.insert(0, max(reversed(depths), key=lambda axis: shape[axis] > 1))
     elif len(psf_shape) != 2:
         raise ValueError(f"{misfit}; give a PSF of two or three axes")
-    if any(1 < shape[axis] < length for axis, length in zip(space, psf_shape, strict=True)):
-        raise ValueError(f"{misfit}; crop the PSF, or give its model a smaller size")
     return Arrangement(axes, space[0] if len(space) == 3 else None)

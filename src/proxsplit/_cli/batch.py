@@ -4,15 +4,17 @@ import argparse
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
-from .._psf.spec import parse_spec
 from .._tiles.scheduling import connected
+from .blur import Blur
 from .deblur_arguments import model_options
 from .destinations import Paths, plan_paths
 from .history import model_flags
 from .job import restore_file
 from .masking import Masking, read_mask
-from .messages import collected_warnings, complain, describe
+from .messages import collected_warnings, complain, describe, say
+from .offsets import read_offsets
 from .recipe import Recipe
 from .report import Report
 
@@ -40,14 +42,24 @@ def _restore_all(plans: list[Paths], recipe: Recipe, arguments: argparse.Namespa
 
 def _recipe(arguments: argparse.Namespace) -> Recipe:
     mask = read_mask(arguments.mask) if arguments.mask else None
+    blur = Blur.of(arguments.psf, arguments)
+    options = model_options(arguments, from_optics=blur.uses_optics)
+    offset = arguments.offset or ("auto" if blur.uses_optics and options["noise"] == "poisson" else None)
+    specs = arguments.psf if len(arguments.psf) > 1 else arguments.psf[0]
+    implied = {"psf": specs, "noise": options["noise"], "offset": offset}
     return Recipe(
-        options=model_options(arguments),
-        psf=parse_spec(arguments.psf, background=arguments.psf_background, center=arguments.psf_center),
+        options=options,
+        blur=blur,
+        offsets=read_offsets(offset) if offset else (),
+        tell=(lambda _: None) if arguments.quiet else partial(complain, "note") if arguments.json else say,
+        advises=arguments.noise is None and options["noise"] == "gaussian",
+        memory=arguments.memory,
+        workers=arguments.workers,
         masking=Masking(mask, arguments.saturation, arguments.ignore_nan),
         axes=arguments.axes,
         tile=arguments.tile,
         series=arguments.series,
-        flags=model_flags(arguments),
+        flags=model_flags(argparse.Namespace(**vars(arguments) | implied)),
         dtype=arguments.dtype,
         overwrite=arguments.overwrite,
         progress=not arguments.quiet and sys.stderr is not None and sys.stderr.isatty(),

@@ -9,6 +9,7 @@ from pathlib import Path
 from .._files.errors import system_error
 from .._files.reading import companions
 from .._files.table import is_store, named_format
+from .._psf.spec import file_of
 from .messages import UsageError
 
 
@@ -50,7 +51,9 @@ def plan_paths(arguments: argparse.Namespace) -> list[Paths]:
         )
         for path, output in zip(inputs, outputs, strict=True)
     ]
-    _check_distinct(plans, protected=[*inputs, arguments.psf, arguments.mask])
+    _check_distinct(
+        plans, protected=[*inputs, *map(file_of, arguments.psf), arguments.mask, arguments.offset]
+    )
     if is_folder:
         try:
             os.makedirs(out, exist_ok=True)

@@ -9,11 +9,11 @@ from .. import _files as files
 from .._api import deblur
 from .._deblur import Restoration, choose_settings, peak_bytes
 from .._files.table import is_store
-from .arrangement import Arrangement, arrange
+from .blur import Fitted
 from .comparison import before_and_after
 from .destinations import Paths, is_zarr, takes_tiles
 from .history import with_history
-from .recipe import Recipe
+from .recipe import RESERVE, Recipe
 from .tiled_job import restore_in_tiles
 
 
@@ -25,39 +25,41 @@ def restore_file(paths: Paths, recipe: Recipe) -> list[Restoration]:
     if recipe.tile or recipe.client or is_store(paths.input) or is_zarr(paths.output):
         return restore_in_tiles(paths, recipe)
     header = files.read_header(paths.input, series=recipe.series, limited=not takes_tiles(paths.output))
-    arrangement = arrange(header.shape, recipe.axes or header.axes, recipe.psf.shape)
-    recipe.masking.check(header.blank, arrangement.axes)
+    fitted = recipe.blur.fitted(header.blank, recipe.axes, recipe.tell)
+    recipe.masking.check(header.blank, fitted.arrangement.axes)
     files.check_output(paths.output, like=header.blank, dtype=recipe.dtype, overwrite=recipe.overwrite)
     if paths.comparison:
         files.check_output(paths.comparison, overwrite=recipe.overwrite)
-    needed = memory_needed(header, arrangement, recipe)
-    if takes_tiles(paths.output) and needed > files.available_memory():
-        return restore_in_tiles(paths, recipe)
+    needed = memory_needed(header, fitted, recipe)
+    over_budget = recipe.memory is not None and needed + RESERVE > recipe.memory
+    if over_budget or (takes_tiles(paths.output) and needed > files.available_memory()):
+        return restore_in_tiles(paths, recipe, fitted)
     files.check_memory(needed)
-    return _restore_in_memory(paths, arrangement, recipe)
+    return _restore_in_memory(paths, fitted, recipe)
 
 
-def memory_needed(header: files.Header, arrangement: Arrangement, recipe: Recipe) -> int:
+def memory_needed(header: files.Header, fitted: Fitted, recipe: Recipe) -> int:
     """Estimate the bytes for the input, its mask, the solve of a channel, the result and its encoding."""
-    blank, *others = arrangement.channels(header.blank.pixels)
-    settings = choose_settings(blank, recipe.psf, channel_axis=-1, **recipe.options)
+    blank, *others = fitted.arrangement.channels(header.blank.pixels)
+    arguments = recipe.arguments(fitted, int(np.argmax([psf.size for psf in fitted.psfs])))
+    settings = choose_settings(blank, channel_axis=-1, **arguments)
     settings = replace(settings, precision=settings.dtype)  # The pixels may call for it.
     masked = recipe.masking.is_active
     per_sample = 2 * header.dtype.itemsize + 2 * masked + bool(others) * np.dtype(settings.dtype).itemsize
     return per_sample * math.prod(header.shape) + peak_bytes(settings, blank.shape, masked=masked)
 
 
-def _restore_in_memory(paths: Paths, arrangement: Arrangement, recipe: Recipe) -> list[Restoration]:
-    image = files.read_image(paths.input, series=recipe.series)
+def _restore_in_memory(paths: Paths, fitted: Fitted, recipe: Recipe) -> list[Restoration]:
+    image, arrangement = files.read_image(paths.input, series=recipe.series), fitted.arrangement
     keep = recipe.masking.trusted(image, arrangement.axes)
     channels = arrangement.channels(image.pixels)
     masks = [None] * len(channels) if keep is None else arrangement.channels(keep)
 
     results: list[Restoration] = []
     for index, (pixels, mask) in enumerate(zip(channels, masks, strict=True)):
-        result = deblur(
-            pixels, recipe.psf, mask=mask, channel_axis=-1, progress=recipe.progress, **recipe.options
-        )
+        arguments = recipe.arguments(fitted, index)
+        result = deblur(pixels, mask=mask, channel_axis=-1, progress=recipe.progress, **arguments)
+        recipe.advise(pixels, arguments["psf"], mask, -1)
         if not results:  # only now, to keep it out of the peak of a single solve
             restored = np.empty(image.pixels.shape, result.image.dtype)
         target = arrangement.channels(restored)[index]

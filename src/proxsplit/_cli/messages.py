@@ -14,6 +14,8 @@ _FLAGS = {
     r"(pass|use) (dtype|noise)='(\w+)'": r"\1 --\2 \3",
     r"work on it in tiles": "write .tif or .zarr to work on it in tiles",
     r"choose with series=": "choose with --series",
+    r"move it there with np\.fft\.fftshift\(psf\)": "move it there with --psf-center",
+    r"with noise='poisson' and offset=": "with --offset",
     r"dtype must be": "--dtype must be",
     r"raise max_iter or tol": "raise --max-iter or --tol",
     r"with mask=np\.isfinite\(image\)": "with --ignore-nan",

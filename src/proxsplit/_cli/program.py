@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NoReturn
 
-from . import batch, deblur_arguments, demo, info
+from . import batch, deblur_arguments, demo, info, psf_command
 from .interruption import Interrupted, exit_code, signals_as_exceptions
 from .messages import UsageError, complain, describe, discard, say
 
@@ -39,6 +39,10 @@ def parser() -> argparse.ArgumentParser:
     deblur = commands.add_parser("deblur", help="restore image files")
     deblur_arguments.declare(deblur)
     deblur.set_defaults(run=batch.run)
+
+    blur = commands.add_parser("psf", help="write a PSF from a model, from optics or from beads")
+    psf_command.declare(blur)
+    blur.set_defaults(run=psf_command.run)
 
     show = commands.add_parser("demo", help="blur a photograph, restore it, and write a picture of both")
     demo.declare(show)

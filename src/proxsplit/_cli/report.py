@@ -37,6 +37,9 @@ class Report:
                 f"{'' if self.converged else 'not '}converged after {steps} step{'s' * (steps != 1)}, "
                 f"{self.seconds:.2f} s"
             )
+            if cameras := [camera for result in self.results if (camera := _camera(result))]:
+                values = ((name, "/".join(f"{own[name]:.4g}" for own in cameras)) for name in cameras[0])
+                say(f"  camera: {', '.join(f'{name} {text}' for name, text in values).replace('_', ' ')}")
         if explain:
             for explanation in dict.fromkeys(result.explanation for result in self.results):
                 for line in explanation.splitlines():
@@ -58,6 +61,11 @@ class Report:
         say(json.dumps(record))
 
 
+def _camera(result: Restoration) -> dict[str, float]:
+    names = () if result.gain is None else ("offset", "gain", "read_noise")
+    return {name: float(getattr(result, name)) for name in names}
+
+
 def _channel(result: Restoration, explain: bool) -> dict[str, Any]:
     residual = result.residual
     return {
@@ -66,4 +74,5 @@ def _channel(result: Restoration, explain: bool) -> dict[str, Any]:
         "converged": bool(result.converged),
         "iterations": int(result.iterations),
         "residual": float(residual) if residual is not None and math.isfinite(residual) else None,
+        **_camera(result),
     } | ({"explanation": result.explanation} if explain else {})

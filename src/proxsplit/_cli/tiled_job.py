@@ -1,14 +1,15 @@
 """The restoration of one file in tiles, from disk to disk."""
 
-import hashlib
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .. import _files as files
-from .._deblur import Restoration, Settings, choose_settings
+from .._deblur import Restoration, Settings, choose_settings, chosen, with_dark_frame
 from .._files.conversion import choose_encoding, convert_metadata
 from .._files.depth import Encoding
 from .._files.errors import Refusal, require
@@ -25,7 +26,9 @@ from .._tiles.sources import Input, fingerprint, open_input
 from .._tiles.tiling import plan_tiles
 from .._tiles.work import Finished, Outcome, TileTask
 from .._vectors import Array
-from .arrangement import Arrangement, arrange
+from .arrangement import Arrangement
+from .blur import Fitted, digest
+from .budget import side_for, tile_budget
 from .comparison import compare_files
 from .destinations import Paths
 from .history import with_history
@@ -33,8 +36,8 @@ from .masking import LazyMask, Masking
 from .recipe import Recipe
 
 
-def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
-    """Restore and write one input. The outcomes have no image, which is on disk alone."""
+def restore_in_tiles(paths: Paths, recipe: Recipe, fitted: Fitted | None = None) -> list[Restoration]:
+    """Restore and write one input, whose blur may be known. The outcomes have no image: it is on disk."""
     format = named_format(paths.output)
     if not (format and format.tiles):
         raise ValueError(
@@ -50,9 +53,9 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
 
     with scratch_folder(paths.output) as scratch:
         source = open_input(paths.input, scratch, recipe.series)
-        arrangement = arrange(
-            source.pixels.shape, recipe.axes or _axes(source, paths, recipe), recipe.psf.shape
-        )
+        axes = recipe.axes or _axes(source, paths, recipe)
+        fitted = fitted or recipe.blur.fitted(source.image, axes, recipe.tell)
+        arrangement = fitted.arrangement
         recipe.masking.check(source.image, arrangement.axes)
         try:
             encoding = choose_encoding(
@@ -63,7 +66,7 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
         masking = recipe.masking.for_image(source.image).on_disk(
             source.pixels.shape, arrangement.axes, scratch
         )
-        job = _Job(paths, recipe, format, source, arrangement, encoding, masking)
+        job = _Job(paths, recipe, format, source, fitted, encoding, masking)
         results = job.to_store() if format.markers else job.to_file()
         if paths.comparison:
             picture = compare_files(
@@ -76,7 +79,7 @@ def restore_in_tiles(paths: Paths, recipe: Recipe) -> list[Restoration]:
 def _axes(source: Input, paths: Paths, recipe: Recipe) -> str:
     """Return the input's axes. A run that took one of them for plain frames is finished as it was begun."""
     own, begun = source.image.axes, axes_of_first_release(partial_folder(paths.output))
-    if recipe.overwrite or len(recipe.psf.shape) > 2 or not begun or len(begun) != len(own):
+    if recipe.overwrite or not recipe.blur.is_planar or not begun or len(begun) != len(own):
         return own
     return begun if all(old in (new, "Q") for old, new in zip(begun, own, strict=True)) else own
 
@@ -87,9 +90,16 @@ class _Job:
     recipe: Recipe
     format: Format
     source: Input
-    arrangement: Arrangement
+    fitted: Fitted
     encoding: Encoding
     masking: Masking  # the recipe's, as tasks carry it
+    light: Array = field(
+        default_factory=lambda: np.zeros(2)
+    )  # of the tiles of this run, as `Finished` has it
+
+    @property
+    def arrangement(self) -> Arrangement:
+        return self.fitted.arrangement
 
     def to_file(self) -> list[Restoration]:
         tasks = self._tasks(self._choose(), None)
@@ -106,7 +116,13 @@ class _Job:
         with store_run(self.paths.output, self.format, recipe.client, overwrite=recipe.overwrite) as run:
 
             def load(record: dict[str, Any]) -> list[TileTask]:
-                settings = [Settings.from_json(text) for text in record["settings"]]
+                shape = self._channels()[0][0].shape
+                settings = [
+                    with_dark_frame(
+                        Settings.from_json(text), recipe.arguments(self.fitted, c)["offset"], shape
+                    )
+                    for c, text in enumerate(record["settings"])
+                ]
                 if type(record["side"]) is not int or record["side"] < 1:
                     raise ValueError(f"tiles of {record['side']!r} pixels")
                 return self._tasks(settings, run.store, record["side"])
@@ -122,20 +138,19 @@ class _Job:
     def stored(self, tasks: list[TileTask]) -> files.Image:
         """Describe the output, on blank pixels."""
         image = self.arrangement.labelled(self.source.image, self.paths.output)
-        chosen = [task.tiling.settings for task in tasks]
-        recorded = with_history(image, self.paths.input, self.recipe.flags, chosen)
+        settings = [task.tiling.settings for task in tasks]
+        recorded = with_history(image, self.paths.input, self.recipe.flags, settings)
         return convert_metadata(self.format, recorded, image, self.encoding)
 
     def _request(self) -> dict[str, Any]:
         """All that the result depends on."""
         recipe, masking = self.recipe, self.recipe.masking
         order = list(self.source.image._origin.get("order", ()))
-        return recipe.options | {
+        return recipe.request() | {
             "input": fingerprint(self.paths.input),
             "companions": [fingerprint(path) for path in self.source.companions],
             "series": recipe.series,
-            "PSF": _digest(recipe.psf),
-            "mask": [_digest(masking.mask), masking.saturation, masking.ignore_nan],
+            "mask": [digest(masking.mask), masking.saturation, masking.ignore_nan],
             "axes": self.arrangement.axes.replace("P", "Q"),  # Both are frames.
             "order of axes": None if sorted(order) == order else order,
             "dtype": self.encoding.dtype.name,
@@ -151,15 +166,17 @@ class _Job:
 
     def _choose(self) -> list[Settings]:
         colours = -1 if "S" in self.arrangement.axes else None
-        return [
-            choose_settings(pixels, self.recipe.psf, mask=mask, channel_axis=colours, **self.recipe.options)
-            for pixels, mask in self._channels()
-        ]
+        settings = []
+        for channel, (pixels, mask) in enumerate(self._channels()):
+            arguments = self.recipe.arguments(self.fitted, channel)
+            settings.append(choose_settings(pixels, mask=mask, channel_axis=colours, **arguments))
+            self.recipe.advise(pixels, arguments["psf"], mask, colours)
+        return settings
 
     def _tasks(self, settings: list[Settings], store: Any, side: int | None = None) -> list[TileTask]:
         channels = self._channels()
         shape = channels[0][0].shape
-        side = side or self.recipe.tile or min(plan_tiles(own, shape).side for own in settings)
+        side = side or min(side_for(own, shape, self.recipe) for own in settings)
         tasks = []
         for own, (pixels, mask) in zip(settings, channels, strict=True):
             tiling = paced(plan_tiles(own, shape, side), pixels, masked=mask is not None)
@@ -187,7 +204,10 @@ class _Job:
                         total = total.joined(done[channel, number])
                     else:
                         left.append(number)
-                for tile in run_all(task, left, self.recipe.client, task.tiling.peak_bytes):
+                for tile in run_all(
+                    task, left, self.recipe.client, task.tiling.peak_bytes, tile_budget(self.recipe)
+                ):
+                    self.light[:] += tile.light
                     record(channel, tile)
                     total, explanation = total.joined(tile.outcome), tile.explanation
                     bar.update()
@@ -202,7 +222,7 @@ class _Job:
     ) -> list[Restoration]:
         image, clipped = self.source.image, sum(outcome.clipped for outcome, _ in outcomes)
         stored, expected = self.stored(tasks), self.recipe.dtype is not None
-        if lost := losses(stored, image, self.encoding, clipped, kept, expected=expected):
+        if lost := losses(stored, image, self.encoding, clipped, kept, expected=expected, light=self.light):
             warnings.warn(f"{self.paths.output}: {lost}", stacklevel=1)
         if self.recipe.options["tol"] != 0 and not all(outcome.converged for outcome, _ in outcomes):
             warnings.warn(
@@ -211,8 +231,7 @@ class _Job:
         return [
             Restoration(
                 image=None,
-                weight=task.tiling.settings.weight,
-                noise_level=task.tiling.settings.noise_level,
+                **chosen(task.tiling.settings),
                 converged=outcome.converged,
                 iterations=outcome.iterations,
                 residual=outcome.residual,
@@ -220,7 +239,3 @@ class _Job:
             )
             for task, (outcome, explanation) in zip(tasks, outcomes, strict=True)
         ]
-
-
-def _digest(array: Array | None) -> str | None:
-    return None if array is None else f"{array.shape} {hashlib.sha256(array.tobytes()).hexdigest()}"

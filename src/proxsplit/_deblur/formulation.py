@@ -1,4 +1,7 @@
-"""One frame's restoration as a problem in the public algebra, with a method and a start."""
+"""One frame's restoration as a problem in the public algebra, with a method and a start.
+
+This module has the priors that are taken by their prox. The default one for counts is in `photons`.
+"""
 
 import operator
 from functools import reduce
@@ -40,6 +43,7 @@ class Run(NamedTuple):
     method: Method | None
     start: list[Array]  # x0, in a list so that `solve` can be its last holder
     region: tuple[slice, ...]  # where the picture lies in the unknown
+    origin: float  # the value of a pixel whose unknown is zero
     tol: float
     max_iter: int
 
@@ -49,9 +53,11 @@ def _misfit(data: Array, keep: Array | None, settings: Settings) -> Function:
     A: LinearOperator = Convolution(settings.psf[None], data.shape, boundary=boundary)
     if keep is not None:
         A, data = Mask(keep) @ A, keep * data
-    if settings.noise == "poisson":
-        return settings.brightness * KullbackLeibler(data) @ A
-    return LeastSquares(A, data)
+    if settings.noise == "gaussian":
+        return LeastSquares(A, data)
+    shift = settings.camera.shift(settings.offset) / settings.scale if settings.camera else 0.0
+    divergence = KullbackLeibler(np.maximum(data + shift, 0))
+    return settings.brightness * (divergence.shift(-shift) if shift else divergence) @ A
 
 
 def _bilaplacian(shape: Shape, axes: Shape, boundary: str) -> LinearOperator:
@@ -72,10 +78,10 @@ def _prior(shape: Shape, frame: Shape, settings: Settings) -> dict[Function, flo
         return {L1Norm() @ Wavelet(shape, settings.prior, levels=LEVELS, axes=long): _PENALTIES["wavelet"]}
     boundary = "periodic" if settings.boundary in ("unknown", "periodic") else "reflect"
     lengths = L21Norm(axis=(0, 1))  # one length for all channels, so that their edges coincide
-    variation = lengths @ Gradient(shape, boundary=boundary, axes=axes)
+    variation = lengths @ Gradient(shape, boundary=boundary, axes=axes, spacing=settings.spacing)
     if settings.prior == "tv":
         return {variation: _PENALTIES["tv"]}
-    curvature = lengths @ Hessian(shape, boundary=boundary, axes=axes)
+    curvature = lengths @ Hessian(shape, boundary=boundary, axes=axes, spacing=settings.spacing)
     terms: dict[Function, float] = dict.fromkeys(
         [FIRST_ORDER * variation, SECOND_ORDER * curvature], _PENALTIES["default"]
     )
@@ -90,6 +96,13 @@ def _tolerance(settings: Settings) -> float:
     """About where more steps stop changing the picture. With wavelets, the margin drifts on long after."""
     if settings.has_wavelet_prior:
         return 0.03
+    if (
+        settings.sparsity
+        and settings.noise == "gaussian"
+        and settings.bounds[0] is not None
+        and settings.version > 1
+    ):
+        return 0.007  # until the ringing around stars has died down, the bound turns it into light
     return 0.007 if settings.prior == "default" and settings.precision == "float64" else 0.015
 
 
@@ -116,7 +129,7 @@ def begin(pixels: Array, keep: Array | None, settings: Settings) -> Run:
     # A user's prior may have only a gradient, and then the planner chooses.
     splits = all(term._facts.proxable for term in prior)
     method = ADMM(penalty=penalties, relaxation=_RELAXATION, adaptive=False, memory=0) if splits else None
-    return Run(problem, method, [start], region, _tolerance(settings), 400)
+    return Run(problem, method, [start], region, settings.offset, _tolerance(settings), 400)
 
 
 def _haar_problem(plane: Array, settings: Settings) -> tuple[Function, Shape, tuple[slice, ...]]:
@@ -147,4 +160,4 @@ def begin_fused(plane: Array, settings: Settings) -> Run:
     problem, grid, region = _haar_problem(scaled(plane, plane.shape, settings), settings)
     padding = [(part.start, n - part.stop) for part, n in zip(region, grid, strict=True)]
     start = np.pad(scaled(plane, plane.shape, settings), padding, "edge")
-    return Run(problem, FISTA(restart=True), [start], region, 0.01, 5000)
+    return Run(problem, FISTA(restart=True), [start], region, settings.offset, 0.01, 5000)

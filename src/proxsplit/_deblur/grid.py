@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy.fft
 
 from .._numerics.fourier import fast_length, multiply_in
 from .._vectors import Array, Shape
@@ -22,6 +23,8 @@ def periodic_grid(space: Shape, settings: Settings) -> Shape:
 
     def side(axis: int) -> int:
         blocks = math.ceil((space[axis] + settings.psf_shape[axis] - 1 + _MARGIN) / block)
+        if settings.version == 1:  # its finished tiles were solved on this grid
+            return block * scipy.fft.next_fast_len(blocks, real=axis == len(space) - 1)
         return block * fast_length(blocks)
 
     return tuple(1 if n == settings.psf_shape[axis] == 1 else side(axis) for axis, n in enumerate(space))

@@ -46,6 +46,16 @@ class Layout:
             array = np.moveaxis(array, self.channel_axis, -self.psf_ndim - 1)
         return (array[index] for index in np.ndindex(array.shape[: -self.psf_ndim - 1]))
 
+    def axes_of(self, shape: Shape, name: str, *, of_sensor: bool = False) -> Shape:
+        """The axes of the image that an array of this shape has. One `of_sensor` may be a single plane."""
+        choices = [*[self.space_axes[-2:]] * of_sensor, self.space_axes, self._axes]
+        shapes = {
+            tuple(self.shape[a] for a in axes): axes for axes in (*choices, tuple(range(len(self.shape))))
+        }
+        if (axes := shapes.get(tuple(shape))) is None:
+            raise ValueError(f"{name} has shape {shape}, but needs shape {' or '.join(map(str, shapes))}")
+        return axes
+
     def slices(self, frame: Shape, region: tuple[slice, ...]) -> tuple[slice, ...]:
         """The index of a region of one frame, which keeps every axis."""
         slices = [*(slice(i, i + 1) for i in frame), *region]
@@ -85,20 +95,7 @@ def checked_layout(shape: Shape, psf_shape: Shape, channel_axis: Any) -> Layout:
     misfit = f"a PSF of shape {psf_shape} does not fit an image of shape {shape}"
     if len(layout.space) < len(psf_shape):
         raise ValueError(f"{misfit}: it has too many axes; give it one for each axis of space")
-    if any(1 < n < k for n, k in zip(layout.space, psf_shape, strict=True)):
-        raise ValueError(f"{misfit}: it is larger than {layout.space}; crop the PSF")
     return layout
-
-
-def mask_axes(shape: Shape, layout: Layout) -> Shape:
-    """The axes of the image that a mask of this shape has."""
-    every = tuple(range(len(layout.shape)))
-    shapes = {
-        tuple(layout.shape[axis] for axis in axes): axes for axes in (layout.space_axes, layout._axes, every)
-    }
-    if (axes := shapes.get(tuple(shape))) is None:
-        raise ValueError(f"mask has shape {shape}, but needs shape {' or '.join(map(str, shapes))}")
-    return axes
 
 
 def mask_part(mask: Any, layout: Layout, slices: tuple[slice, ...] | None = None) -> Array | None:
@@ -109,23 +106,23 @@ def mask_part(mask: Any, layout: Layout, slices: tuple[slice, ...] | None = None
     if mask is None:
         return None
     mask = mask if hasattr(mask, "shape") else np.asarray(mask)
-    axes, every = mask_axes(mask.shape, layout), range(len(layout.shape))
+    axes, every = layout.axes_of(mask.shape, "mask"), range(len(layout.shape))
     part = np.asarray(mask if slices is None else mask[tuple(slices[axis] for axis in axes)])
     if part.dtype != bool and not np.isin(part, (0, 1)).all():
         raise ValueError("mask must hold booleans: True for a pixel to trust, False for one to ignore")
     return np.expand_dims(part.astype(bool, copy=False), [axis for axis in every if axis not in axes])
 
 
-def check_pixels(pixels: Array, keep: Array | None, noise: str) -> None:
-    """Refuse trusted values that the noise model cannot produce."""
+def check_pixels(pixels: Array, keep: Array | None) -> None:
+    """Refuse trusted values that no noise model can produce."""
     if pixels.dtype.kind in "bu":
         return
     where = True if keep is None else keep
     low, high = pixels.min(initial=0, where=where), pixels.max(initial=0, where=where)
     if not (np.isfinite(low) and np.isfinite(high)):
         raise ValueError("image contains NaN or inf; leave those pixels out with mask=np.isfinite(image)")
-    if noise == "poisson" and low < 0:
-        raise ValueError(
-            f"image has values down to {low:g}, but Poisson counts are not negative; "
-            "clip it at zero, or use noise='gaussian'"
-        )
+
+
+def part_of(array: Array, slices: tuple[slice, ...]) -> Array:
+    """What belongs to ``image[slices]`` of an array that broadcasts against the image."""
+    return array[tuple(part if n > 1 else slice(None) for part, n in zip(slices, array.shape, strict=True))]

@@ -14,6 +14,7 @@ from .._solving.driver import explain, solve
 from .._solving.result import Result
 from .._vectors import Array
 from ..methods._base import State
+from . import photons
 from .formulation import Run, begin, begin_fused, step_kernel
 from .layout import check_pixels, mask_part
 from .settings import Settings
@@ -33,7 +34,8 @@ class Restoration:
     weight : float
         The weight of the prior, `strength` included. Passing it as `weight` gives the same image.
     noise_level : float
-        The standard deviation of the noise, in the units of the input: as given, or as estimated.
+        The standard deviation of the noise, in the units of the input: as given, or as estimated. For
+        Poisson noise it is that at the mean brightness.
     converged : bool or None
         Whether the tolerance was met, in every frame.
     iterations : int
@@ -42,6 +44,9 @@ class Restoration:
         The scale-free optimality residual that `tol` bounds, in the worst frame.
     explanation : str
         What `explain` says of the problem that was solved for a frame.
+    offset, gain, read_noise : float or None
+        The camera, for Poisson noise, in the units of the input: the level of no light, what a photon adds
+        to it, and the standard deviation there.
 
     Examples
     --------
@@ -57,6 +62,9 @@ class Restoration:
     iterations: int
     residual: float | None
     explanation: str
+    offset: float | None = None
+    gain: float | None = None
+    read_noise: float | None = None
 
     def __repr__(self) -> str:
         steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
@@ -68,7 +76,29 @@ class Restoration:
             "noise_level": f"{self.noise_level:.4g}",
             "residual": "unknown" if self.residual is None else f"{self.residual:.2e}",
         }
+        if self.gain is not None:
+            rows["camera"] = (
+                f"offset {self.offset:.4g}, gain {self.gain:.3g}, read noise {self.read_noise:.3g}"
+            )
         return "Restoration\n" + "\n".join(f"  {name:<12} {text}" for name, text in rows.items())
+
+
+def chosen(settings: Settings) -> dict[str, Any]:
+    """The fields of a `Restoration` that the first stage decides."""
+    fields = {"weight": settings.weight, "noise_level": settings.noise_level}
+    if (camera := settings.camera) is None:
+        return fields
+    return fields | {
+        "offset": camera.offset,
+        "gain": camera.gain,
+        "read_noise": math.sqrt(camera.read_variance),
+    }
+
+
+def _begin(pixels: Array, keep: Array | None, settings: Settings, fused: bool) -> Run:
+    if fused:
+        return begin_fused(pixels, settings)
+    return (photons.begin if settings.counts_photons else begin)(pixels, keep, settings)
 
 
 def _solve(run: Run, settings: Settings, bar: Any) -> Result:
@@ -112,7 +142,8 @@ def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool 
     block = np.asarray(block)
     layout = settings.layout(block.shape)
     keep = mask_part(mask, layout)
-    check_pixels(block, keep, settings.noise)
+    check_pixels(block, keep)
+    block = block if settings.pattern is None else block - settings.pattern
     fused = step_kernel(settings, masked=keep is not None) is not None
 
     def parts(array: Array) -> Iterator[Array]:
@@ -126,28 +157,30 @@ def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool 
         for number, (pixels, trusted) in enumerate(zip(parts(block), keeps, strict=False), 1):
             if bar is not None and count > 1:
                 bar.set_description(f"deblur {number}/{count}")
-            run = begin_fused(pixels, settings) if fused else begin(pixels, trusted, settings)
+            run = _begin(pixels, trusted, settings, fused)
             if not outcomes:
                 explanation = explain(run.problem, run.method, x0=run.start[0])
             result = _solve(run, settings, bar)
             x, outcome = result.x[run.region], (result.converged, result.iterations, result.residual)
+            origin = run.origin
             del run, result
             if not outcomes:  # only now, to keep it out of the peak of a single solve
                 image = np.empty(block.shape, settings.dtype)
                 targets = parts(image)
             outcomes.append(outcome)
             target = np.multiply(x, settings.scale, out=next(targets), dtype=image.dtype)
-            target += settings.offset
+            target += origin
             del x
     if settings.bounds != (None, None):  # against rounding
         lower, upper = settings.bounds
         np.clip(image, lower, upper, out=image)
+    if settings.pattern is not None:
+        image += settings.pattern
 
     converged, iterations, residuals = zip(*outcomes, strict=True)
     return Restoration(
         image=image,
-        weight=settings.weight,
-        noise_level=settings.noise_level,
+        **chosen(settings),
         converged=all(converged),
         iterations=max(iterations),
         residual=max(residuals),

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._vectors import Array, Shape
 from .filling import fill_holes
-from .layout import Layout, check_pixels, mask_part
+from .layout import Layout, check_pixels, mask_part, part_of
 
 _SAMPLES = 1 << 20  # pixels to read, in all
 _SEARCH = 1 << 26  # pixels to look through if those are flat
@@ -32,9 +32,12 @@ class Crop(NamedTuple):
         return not any(np.ptp(plane) for plane in self.pixels)
 
 
-def _crop_shape(space: Shape, psf_shape: Shape) -> Shape:
-    side = {1: 4096, 2: 256}.get(sum(n > 1 for n in space), 64)
-    return tuple(min(n, max(side, 4 * k)) for n, k in zip(space, psf_shape, strict=True))
+def _crop_shape(space: Shape, psf_shape: Shape | None) -> Shape:
+    """Four PSF sizes where that is more than usual, but in a volume at most twice the usual."""
+    ndim = sum(n > 1 for n in space)
+    side = {1: 4096, 2: 256}.get(ndim, 64)
+    sides = (max(side, 4 * k if ndim < 3 else min(4 * k, 2 * side)) for k in psf_shape or (1,) * len(space))
+    return tuple(map(min, space, sides))
 
 
 def _spaced(length: int, size: int, count: int) -> list[slice]:
@@ -46,7 +49,9 @@ def _spaced(length: int, size: int, count: int) -> list[slice]:
 def _lattice(layout: Layout, shape: Shape) -> Iterator[Place]:
     """Evenly spaced crops, each from another frame as far as there are frames."""
     most = 4 if len(shape) <= 2 else 2
-    sides = zip(layout.space, shape, strict=True)
+    sides = list(zip(layout.space, shape, strict=True))
+    if len(shape) == 3 and shape[0] == layout.space[0] and math.prod(shape) <= 64**3:
+        most = 3  # one layer of small crops would see too little of a wide stack
     regions = list(itertools.product(*(_spaced(n, m, min(most, -(-n // m))) for n, m in sides)))
     frames = math.prod(layout.stack)
     count = max(len(regions), min(frames * len(regions), _SAMPLES // math.prod(shape), 64))
@@ -64,14 +69,20 @@ def _scattered(layout: Layout, shape: Shape) -> Iterator[Place]:
         yield index[: -len(shape)], tuple(slice(min(i * m, n - m), min(i * m + m, n)) for i, n, m in sides)
 
 
-def sample(image: Any, mask: Any, layout: Layout, psf_shape: Shape, noise: str) -> list[Crop]:
-    """Equal crops, read by slicing alone. They are flat only if nothing else was found."""
+def sample(
+    image: Any, mask: Any, layout: Layout, psf_shape: Shape | None, pattern: Array | None = None
+) -> list[Crop]:
+    """Equal crops, read by slicing alone. They are flat only if nothing else was found.
+
+    They are several PSFs wide if its shape is given. The `pattern` of a dark frame is taken off.
+    """
 
     def read(places: Iterator[Place]) -> Iterator[Crop]:
         for place in places:
             slices = layout.slices(*place)
             pixels, keep = np.asarray(image[slices]), mask_part(mask, layout, slices)
-            check_pixels(pixels, keep, noise)
+            check_pixels(pixels, keep)
+            pixels = pixels if pattern is None else pixels - part_of(pattern, slices)
             pixels = np.array(next(layout.frames(pixels)), float, order="C")
             if keep is None:
                 yield Crop(pixels, np.ones(pixels.shape, bool))

@@ -83,11 +83,11 @@ def window(shape: Shape) -> Array:
 
 def _smeared_gain(psf: Array, shape: Shape) -> Array:
     """The window smears the gain, which is to say that it tapers the PSF's autocorrelation."""
-    lags = tuple(2 * k - 1 for k in psf.shape)
-    correlation = scipy.fft.fftshift(scipy.fft.irfftn(abs(scipy.fft.rfftn(psf, lags)) ** 2, lags))
-    overlaps = [
-        np.correlate(np.pad(_taper(n), k - 1), _taper(n)) for n, k in zip(shape, psf.shape, strict=True)
-    ]
+    reach = [min(k, n) - 1 for n, k in zip(shape, psf.shape, strict=True)]  # no window overlaps further
+    grid = [scipy.fft.next_fast_len(k + r, real=True) for k, r in zip(psf.shape, reach, strict=True)]
+    lags = np.ix_(*(np.arange(-r, r + 1) for r in reach))
+    correlation = scipy.fft.irfftn(abs(scipy.fft.rfftn(psf, grid)) ** 2, grid)[lags]
+    overlaps = [np.correlate(np.pad(_taper(n), r), _taper(n)) for n, r in zip(shape, reach, strict=True)]
     return transfer_function(correlation * reduce(np.multiply.outer, overlaps), shape).real.clip(1e-14)
 
 

@@ -58,6 +58,13 @@ class Encoding:
             done += levels.size
         return samples.reshape(values.shape), clipped
 
+    def light(self, values: np.ndarray) -> np.ndarray:
+        """Return the sum of the values above white, which clipping loses, and that of all above black."""
+        if self.dtype.kind == "f":
+            return np.zeros(2)
+        lost = np.sum(values[values > self.white] - float(self.white), dtype=float)
+        return np.array([lost, values.sum(dtype=float) - max(self.black, 0) * values.size])
+
     def _encode_floats(self, values: np.ndarray) -> tuple[np.ndarray, int]:
         try:
             with np.errstate(over="raise"):

@@ -86,7 +86,8 @@ def write_image(
     except Refusal as error:
         raise ValueError(f"{path}: {error}") from None
     bare = like is None and not isinstance(image, Image)
-    if lost := losses(stored, model, encoding, clipped, kept, expected=dtype is not None or bare):
+    expected, light = dtype is not None or bare, encoding.light(given.pixels) if clipped else (0, 0)
+    if lost := losses(stored, model, encoding, clipped, kept, expected=expected, light=light):
         warnings.warn(f"{path}: {lost}", stacklevel=2)
 
 

@@ -10,23 +10,28 @@ _SIGNIFICANCE = 3.0  # In standard errors, by which every side must outshine the
 _EFFICIENCY = 1.25  # The standard error of a median, over that of a mean.
 
 
-def above_background(values: np.ndarray) -> np.ndarray:
-    """Subtract the level of the border, and keep the light that rises clearly above its noise."""
+def above_background(values: np.ndarray, *, skirts: bool = True) -> np.ndarray:
+    """Subtract the level of the border, and keep the light that rises clearly above its noise.
+
+    Without `skirts` the result is that of release 1.0.0, by which the journal of a run knows its PSF.
+    """
     from scipy import ndimage
 
-    dark = _unlit(values)
+    dark = _unlit(values, skirts)
     excess = values - np.median(values[dark])
     # Quantiles suit counts of a few photons as well as Gaussian noise, where they are 1.6 and 3.1 sigma.
     common, rare = np.quantile(excess[dark], [0.95, 0.999])
     core = _joined(excess > common, excess >= min(2 * rare, excess.max()))
+    if not skirts:
+        return np.where(core, excess, 0)
 
     patch = (1,) * (values.ndim - 2) + tuple(min(n, _PATCH) for n in values.shape[-2:])
     means = ndimage.uniform_filter(np.where(core, common, excess), patch)
-    skirts = _joined(core | (means > max(2 * np.quantile(means[dark], 0.95), common / 4)), core)
-    return np.where(core, excess, np.where(skirts & (common > 0), means, 0))
+    faint = _joined(core | (means > max(2 * np.quantile(means[dark], 0.95), common / 4)), core)
+    return np.where(core, excess, np.where(faint & (common > 0), means, 0))
 
 
-def _unlit(values: np.ndarray) -> np.ndarray:
+def _unlit(values: np.ndarray, skirts: bool) -> np.ndarray:
     """Return where the background shows: on the sides, as the light of a 3-D PSF leaves through the ends.
 
     If its skirts reach all the sides too, only the corners around the focus are left, which lie furthest
@@ -37,7 +42,7 @@ def _unlit(values: np.ndarray) -> np.ndarray:
     border[(..., *inner)] = False
     if not border.any():
         raise ValueError("the PSF is too small to show its background; give the level as a number")
-    if values.ndim not in (2, 3) or min(values.shape[-2:]) < 2 * _PATCH:
+    if not skirts or values.ndim not in (2, 3) or min(values.shape[-2:]) < 2 * _PATCH:
         return border
 
     volume = values.reshape(-1, *values.shape[-2:])

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Literal
@@ -69,10 +70,14 @@ def normalize(psf: ArrayLike, *, background: Background = None, center: bool = F
     >>> ps.psf.normalize([[11, 12, 11, 10, 10, 10]], background=10, center=True)
     array([[0.25, 0.5 , 0.25]])
     """
+    return _normalized(psf, background, center, skirts=True)
+
+
+def _normalized(psf: ArrayLike, background: Background, center: bool, skirts: bool) -> np.ndarray:
     values = real_array(psf)
     if background is not None and values.any():
         if isinstance(background, str) and background == "auto":
-            values = above_background(values)
+            values = above_background(values, skirts=skirts)
         elif isinstance(background, Real) and not isinstance(background, bool) and math.isfinite(background):
             values = np.maximum(values - float(background), 0)
         else:
@@ -144,25 +149,43 @@ def read(path: StrPath, *, background: Background = None, center: bool = False) 
     ...     ps.psf.read(path)
     array([[0.25, 0.5 , 0.25]])
     """
-    with reading(os.fspath(path)):
-        name = detect_format(path)
-    if name or Path(path).suffix.lower() in (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".npy"):
-        values = read_image(path).pixels if name == "NPY" else _light(path)
-    else:
-        values = read_matrix(path)
-    try:
-        return normalize(values, background=background, center=center)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    measurement, *others = read_channels(path)
+    if others:
+        raise ValueError(f"{path}: it holds several PSFs, one for each channel; read them with io.read_image")
+    return measurement.prepared(background, center)
 
 
-def _light(path: StrPath) -> np.ndarray:
-    """Return the brightness of a picture or stack, as seen against black."""
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A PSF as a file or a formula gave it."""
+
+    name: str
+    values: np.ndarray
+    voxel: tuple[float | None, ...] = (None, None, None)  # along Z, Y and X, in micrometres
+
+    def prepared(self, background: Background, center: bool, *, skirts: bool = True) -> np.ndarray:
+        try:
+            return _normalized(self.values, background, center, skirts)
+        except ValueError as error:
+            raise ValueError(f"{self.name}: {error}") from None
+
+
+def read_channels(path: StrPath) -> list[Measurement]:
+    """Return the light in each channel of a file, as seen against black."""
+    name = os.fspath(path)
+    with reading(name):
+        format = detect_format(path)
+    if not (format or Path(path).suffix.lower() in (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".npy")):
+        return [Measurement(name, read_matrix(path))]
     image = read_image(path)
+    if format == "NPY":
+        return [Measurement(name, image.pixels)]
     values = image.pixels.mean(axis=-1, dtype=float) if "S" in image.axes else image.pixels
-    stacked = [axis for axis, n in zip(image.axes, values.shape[:-2], strict=False) if n > 1]
-    if len(stacked) > 1 or "C" in stacked:
-        raise ValueError(f"{path}: it holds several PSFs (its axes are {image.axes}); save one of them alone")
     if image.alpha is not None and not image.premultiplied:
         values = values * (image.alpha / (image.alpha.max() or 1))
-    return values.reshape(-1, *values.shape[-2:]) if stacked else values.reshape(values.shape[-2:])
+    stacked = [axis for axis, n in zip(image.axes, values.shape[:-2], strict=False) if n > 1 and axis != "C"]
+    if len(stacked) > 1:
+        raise ValueError(f"{path}: it holds several PSFs (its axes are {image.axes}); save one of them alone")
+    channels = np.moveaxis(values, image.axes.index("C"), 0) if "C" in image.axes else [values]
+    shape = (*[-1] * len(stacked), *values.shape[-2:])
+    return [Measurement(name, channel.reshape(shape), image.voxel_size) for channel in channels]

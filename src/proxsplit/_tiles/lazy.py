@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._deblur import Restoration, Settings
-from .._deblur.layout import mask_axes
+from .._deblur import Restoration, Settings, chosen
 from .._files.errors import require
 from .._solving.result import ConvergenceWarning
 from .._vectors import Array, Shape
@@ -41,8 +40,7 @@ def restore_lazily(
         restored = da.map_blocks(_Gathered(tiling, chunks), *windows, chunks=chunks, **options)
     return Restoration(
         image=restored,
-        weight=settings.weight,
-        noise_level=settings.noise_level,
+        **chosen(settings),
         converged=None,
         iterations=0,
         residual=None,
@@ -101,7 +99,7 @@ def _chunked(array: Any, chunks: tuple[Shape, ...]) -> Any:
 def _spread(mask: Any, tiling: Tiling, chunks: tuple[Shape, ...]) -> Any:
     """The mask in the shape of the image."""
     mask = mask if hasattr(mask, "shape") else np.asarray(mask)
-    axes = mask_axes(mask.shape, tiling.settings.layout(tiling.shape))
+    axes = tiling.settings.layout(tiling.shape).axes_of(mask.shape, "mask")
     mask = _chunked(mask, tuple(chunks[axis] for axis in axes))
     mask = mask[tuple(slice(None) if axis in axes else None for axis in range(len(chunks)))]
     return require("dask.array").broadcast_to(mask, tiling.shape, chunks)

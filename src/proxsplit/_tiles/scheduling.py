@@ -109,19 +109,28 @@ def _quiet_children() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def run_all(task: Callable[[Any], Any], items: Iterable[Any], client: Any, task_bytes: int) -> Iterator[Any]:
-    """Yield the result for each item, in any order. Dask is shown a few at a time, so nothing piles up."""
+def run_all(
+    task: Callable[[Any], Any], items: Iterable[Any], client: Any, task_bytes: int, budget: int | None = None
+) -> Iterator[Any]:
+    """Yield the result for each item, in any order. Dask is shown a few at a time, so nothing piles up.
+
+    Threads keep within a `budget` of bytes, if there is one.
+    """
     if client is None:
-        return _on_threads(task, iter(items), task_bytes)
+        return _on_threads(task, iter(items), task_bytes, budget)
     return _on_cluster(task, iter(items), client)
 
 
-def _on_threads(task: Callable[[Any], Any], items: Iterator[Any], task_bytes: int) -> Iterator[Any]:
+def _on_threads(
+    task: Callable[[Any], Any], items: Iterator[Any], task_bytes: int, budget: int | None
+) -> Iterator[Any]:
     dask = require("dask")
     check_memory(task_bytes)
-    threads = max(1, min(_kernels.threads(), available_memory() // (2 * task_bytes)))
+    room = available_memory() // 2 if budget is None else min(budget, available_memory())
+    threads = max(1, min(_kernels.threads(), room // task_bytes))
+    size = _BATCH * threads if budget is None else threads  # The results of a batch wait in memory.
     delayed = dask.delayed(task, name="deblur", traverse=False)
-    while batch := [delayed(item) for item in itertools.islice(items, _BATCH * threads)]:
+    while batch := [delayed(item) for item in itertools.islice(items, size)]:
         yield from dask.compute(*batch, scheduler="threads", num_workers=threads)
 
 

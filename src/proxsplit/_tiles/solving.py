@@ -50,6 +50,9 @@ def restore_tile(tiling: Tiling, core: Region, pixels: Array, keep: Array | None
     """Restore a core from the pixels of its window, of which those in `keep` are trusted."""
     window = tiling.window(core)
     settings, keep = _at_cuts(tiling, window, keep)
+    if (pattern := settings.pattern) is not None:
+        parts = tuple(part if n > 1 else slice(0, 1) for part, n in zip(window, pattern.shape, strict=True))
+        settings = replace(settings, pattern=read_window(pattern, parts))
     if tiling.steps:
         settings = replace(settings, tol=0.0, max_iter=tiling.steps)
     try:

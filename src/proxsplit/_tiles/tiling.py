@@ -1,5 +1,6 @@
 """Where the tiles of an image lie, and the window of context around each."""
 
+import bisect
 import math
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ Region = tuple[slice, ...]
 
 STEP = 16  # Sides are multiples of this, as both the lattice of a wavelet and the tiles of a TIFF need.
 _BUDGET = 768 << 20  # bytes for the solve of a tile, as far as the PSF allows
+_AROUND_SOLVE = 8  # bytes a pixel: the window as it was read, its mask, and the encoded core
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Tiling:
     @property
     def peak_bytes(self) -> int:
         sides = zip(self.shape, self.tile, self.halo, strict=True)
-        return peak_bytes(self.settings, tuple(min(n, side + 2 * h) for n, side, h in sides), masked=True)
+        window = tuple(side + 2 * h if self.wraps else min(n, side + 2 * h) for n, side, h in sides)
+        return peak_bytes(self.settings, window, masked=True) + _AROUND_SOLVE * math.prod(window)
 
     def core(self, index: Shape) -> Region:
         """The pixels that a tile is to deliver."""
@@ -76,3 +79,14 @@ def plan_tiles(settings: Settings, shape: Shape, side: int | None = None) -> Til
     while cut(side).peak_bytes > _BUDGET and side // 2 >= max(reach):
         side //= 2
     return cut(side)
+
+
+def side_within(settings: Settings, shape: Shape, budget: int) -> int | None:
+    """The side that wastes least work on halos, among those whose tiles fit in so many bytes."""
+    longest = max(settings.layout(shape).space)
+    sides = range(STEP, longest + STEP, STEP)
+    fitting = bisect.bisect(sides, budget, key=lambda side: plan_tiles(settings, shape, side).peak_bytes)
+    if not fitting:
+        return None
+    count = -(-longest // sides[fitting - 1])  # So many tiles are needed, and they may as well be equal.
+    return STEP * -(-longest // (count * STEP))

@@ -33,6 +33,7 @@ class Finished(NamedTuple):
     explanation: str
     region: Region  # in the file
     samples: Array | None  # unless they are stored already
+    light: Array  # what clipping lost of it, and all of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,4 +63,5 @@ class TileTask:
             self.store.write(region, samples)
         assert result.residual is not None  # only a lazy result has none
         outcome = Outcome(bool(result.converged), int(result.iterations), float(result.residual), clipped)
-        return Finished(number, outcome, result.explanation, region, None if self.store else samples)
+        light = self.encoding.light(result.image)
+        return Finished(number, outcome, result.explanation, region, None if self.store else samples, light)

@@ -11,7 +11,7 @@ from .._checks import count
 from .._maps.common.base import Map, Unsuitable
 from .._maps.counts import CountsMap, RootMap, RootPoint
 from .._model.model import Model
-from .._vectors import Array, combine, dot, squared_norm
+from .._vectors import Array, combine, dot, epsilon, squared_norm
 from ._base import Method, State
 
 _ARMIJO = 1e-4  # the usual share of the predicted decrease that a step must deliver
@@ -108,16 +108,16 @@ class RootLBFGS(Method):
     def _iterate(self, root: RootMap, x: Array) -> Iterator[State]:
         u, pairs, scale = root.start(x), list[_Pair](), 0.25  # that of Richardson-Lucy
         del x
-        point = root.at(u)
+        point, failures = root.at(u), 0
         del u
         while True:
-            direction, fresh = _direction(point.gradient, pairs, scale), not pairs
+            direction = _direction(point.gradient, pairs, scale)
             if len(pairs) == self.memory:  # now, so that its arrays are free during the search
                 del pairs[0]
             root.hold(point, direction)
             if (new := _search(root, point, root.moved(point.u, direction))) is None:
-                pairs.clear()
-                if fresh:
+                pairs, failures = [], failures + 1
+                if failures > 2 and point.residual > epsilon(point.u.dtype):  # a plain step fails too
                     root.give_up()
             else:
                 s, y = new.u - point.u, np.subtract(new.gradient, point.gradient, out=point.gradient)
@@ -126,7 +126,7 @@ class RootLBFGS(Method):
                     scale = curvature / squared_norm(y)
                 else:  # the objective is concave around u = 0
                     pairs, scale = [], 2 * scale
-                point = new
+                point, failures = new, 0
                 del s, y
             del direction
             yield State(point.u, residual=point.residual)

@@ -171,7 +171,13 @@ class Convolution(LinearOperator):
         elif not basis and boundary in ("reflect", "nearest") and bound:
             bound = later(partial(_edge_bound, magnitudes, shape, boundary))
         gram = basis and self._nearest_gram(basis)
-        return OperatorStructure(norm=bound, gram=gram, eigenbasis=basis, real=psf.dtype.kind != "c")
+        return OperatorStructure(
+            norm=bound,
+            gram=gram,
+            eigenbasis=basis,
+            real=psf.dtype.kind != "c",
+            non_negative=psf.dtype.kind != "c" and bool(psf.min() >= 0),
+        )
 
     def _mean_gain(self) -> float:
         fits = all(k <= n for k, n in zip(self._psf.shape, self.in_shape, strict=True))

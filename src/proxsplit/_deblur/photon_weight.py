@@ -1,0 +1,63 @@
+"""The weight of the prior for photon counts, in closed form from the spectrum of their square root.
+
+The specimens of `benchmarks/photons.py` would show the constants of this module wrong.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.ndimage
+
+from .._vectors import Array
+from .camera import Camera
+from .sampling import Crop
+from .spectrum import Spectrum, fit, periodogram
+
+LEAST = 1e-9  # without any prior the unseen pixels have no value
+
+# The weight is a power law in the threshold of the noise and in the share of the noise that is the
+# signal's own. The three numbers were fitted to the best weights of simulated specimens.
+_FACTOR, _THRESHOLD_POWER, _SHOT_POWER = 3.0, 0.76, 1.4
+_FLOOR = 0.05  # of the mean light: it only keeps the root smooth, and ten times more or less does as well
+_DARKNESS = 1e-3  # photons: the floor where the crops show no light at all
+_ANSCOMBE = 3 / 8  # with it the variance of the root is even down to a few photons
+
+
+class PhotonEstimate(NamedTuple):
+    weight: float  # as the user states it
+    brightness: float  # the photons in the pixel that a typical photon falls on, and one more
+    floor: float
+
+
+def estimate(crops: Sequence[Crop], psf: Array, camera: Camera, darkest: float) -> PhotonEstimate:
+    """For the light above the level `darkest`."""
+    planes = [((plane - darkest) / camera.gain).astype(np.float32) for crop in crops for plane in crop.pixels]
+    smooth = (scipy.ndimage.gaussian_filter(plane, 0.8, radius=2).clip(min=0) for plane in planes)
+    mean, square = np.mean([(x.mean(dtype=float), np.square(x, dtype=float).mean()) for x in smooth], axis=0)
+    bright = square / mean if mean else 0.0
+    varied = [plane for plane in planes if np.ptp(plane)]
+    if not (varied and mean):
+        return PhotonEstimate(0.1 / math.sqrt(bright + 1), bright + 1, _FLOOR * mean or _DARKNESS)
+
+    shift = camera.shift(darkest) / camera.gain
+    roots = [2 * np.sqrt(np.maximum(plane + shift, 0) + _ANSCOMBE) for plane in varied]
+    # The errors that count are on the objects, where the signal is stronger than on average.
+    threshold = _threshold(periodogram(roots, psf).spectrum, (bright / mean) ** 2)
+    on_root = _FACTOR * threshold**_THRESHOLD_POWER * (bright / (bright + shift)) ** _SHOT_POWER
+    return PhotonEstimate(on_root / math.sqrt(bright + 1), bright + 1, _FLOOR * mean)
+
+
+def _threshold(spectrum: Spectrum, emphasis: float) -> float:
+    """The weight that a penalty on the length of the Hessian needs, to hold unit noise down.
+
+    Among the penalties μ/2 ‖∇²v‖², one gives the least expected error for the fitted spectrum. Its dual
+    variable μ ∇²v is what the weight of a norm bounds, so this is the root mean square of that under noise.
+    """
+    model, (share, _, gain, laplacian) = fit(spectrum), spectrum
+    weights = np.logspace(-8, 3, 111)[:, None]
+    total = gain + weights * laplacian**2
+    errors = (emphasis * model.signal * (1 - gain / total) ** 2 + model.noise * gain / total**2) @ share
+    best = errors.argmin()
+    return math.sqrt(share @ (gain * (weights[best] * laplacian / total[best]) ** 2))
