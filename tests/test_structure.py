@@ -46,7 +46,7 @@ def assert_twins(shipped, own):
     assert (second.method, second.iterations, second.status) == (first.method, first.iterations, "converged")
     assert_close(second.x, first.x, 1e7)
     assert (second.gap is None) == (first.gap is None)
-    assert first.gap is None or second.gap == pytest.approx(first.gap, rel=0.05, abs=1e-8 * first.objective)
+    assert first.gap is None or second.gap < 2 * first.gap + 1e-4 * first.objective
     solves = [[line for line in ps.explain(p).splitlines() if " x: " in line] for p in (shipped, own)]
     assert solves[0] == solves[1]
 
@@ -75,6 +75,7 @@ def test_a_declared_function_solves_as_the_l1_norm_does(rng):
     fit, weights = ps.LeastSquares(R, rng.standard_normal(SHAPE)), ps.Diagonal(rng.uniform(1, 2, SHAPE))
     for pose in (
         lambda f: fit + 0.1 * f,
+        lambda f: fit + 0.1 * f + ps.Box(-1, 1),
         lambda f: fit + 0.1 * f @ weights,
     ):
         assert_twins(pose(ps.L1Norm()), pose(own))

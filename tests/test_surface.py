@@ -48,6 +48,8 @@ def surface():
                 "PrimalDualMap",
                 "Trial",
                 "Sweep",
+                "Expression",
+                "Objective",
             )
             yield path if opaque else path + signature(value)
             for member in members(value) if inspect.isclass(value) else ():

@@ -53,8 +53,11 @@ from ._algebra.sets.level import LevelSet
 from ._algebra.sets.simplex import Simplex
 from ._algebra.structure.gram import Spectrum
 from ._algebra.structure.records import FunctionStructure, OperatorStructure
+from ._algebra.variables.affine import Expression, Variable
+from ._algebra.variables.objective import Objective
 from ._api import deblur
 from ._deblur import Restoration
+from ._solving.adjoints import AdjointWarning
 from ._solving.driver import explain, iterate, solve
 from ._solving.result import ConvergenceWarning, Result
 
@@ -62,6 +65,7 @@ __all__ = [
     "DCT",
     "FFT",
     "NUFFT",
+    "AdjointWarning",
     "AffineSet",
     "AxisSum",
     "Ball",
@@ -75,6 +79,7 @@ __all__ = [
     "Diagonal",
     "Distance",
     "ElasticNet",
+    "Expression",
     "FixedPoint",
     "FunctionStructure",
     "Gradient",
@@ -106,6 +111,7 @@ __all__ = [
     "MoreauEnvelope",
     "NonNegative",
     "NuclearNorm",
+    "Objective",
     "OperatorStructure",
     "PSDCone",
     "Pad",
@@ -134,6 +140,7 @@ __all__ = [
     "Transpose",
     "UndecimatedWavelet",
     "VStack",
+    "Variable",
     "VariationalInequality",
     "VaryingConvolution",
     "Wavelet",

@@ -7,6 +7,7 @@ from problems import PROBLEMS, compare
 import proxsplit as ps
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:cvxpy")
+WITHOUT_CONJUGATES = "support_vector_machine", "own_smooth_term_and_total_variation"
 
 
 def check(name, **options):
@@ -21,6 +22,7 @@ def check(name, **options):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_defaults(name):
     result, optimum = check(name)
+    assert (result.gap is None) == (name in WITHOUT_CONJUGATES)
     if result.gap is not None:
         assert result.gap >= result.objective - optimum - 1e-7 * abs(optimum)  # CVXPY's own accuracy
 

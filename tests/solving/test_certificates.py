@@ -22,6 +22,13 @@ def problems(dtype):
         "denoising": (ps.SquaredNorm().shift(image) + 0.1 * ps.TotalVariation(), ADMM()),
         "dual denoising": (3 * ps.SquaredNorm().shift(image) + 0.1 * ps.TotalVariation(), DualFISTA()),
         "robust fit": (ps.L1Norm().shift(b) @ A + 3 * ps.L1Norm(), PDHG()),
+        "intercept": (ps.LeastSquares(A + 1, b + 5) + ps.L1Norm(np.arange(60) > 0), FISTA(restart=True)),
+        "logistic": (ps.Logistic(b > 0) @ A.astype(dtype) + ps.L1Norm(np.arange(60) > 0), None),
+        "deblurring": (ps.LeastSquares(R, image) + 0.01 * ps.TotalVariation(), None),
+        "counts": (
+            ps.KullbackLeibler(np.rint(9 * image)) @ R + 0.2 * ps.TotalVariation() + ps.NonNegative(),
+            ADMM(),
+        ),
         "box": (ps.LeastSquares(R, image) + 0.01 * ps.TotalVariation() + ps.Box(0.3, 0.6), None),
     }
 
@@ -33,7 +40,7 @@ def test_the_gap_bounds_the_error(name, dtype):
     optimum = exact(ps.solve(exact, ADMM(), tol=1e-9).x)
     for steps in (1, 3, 10, 40, 200, 1000):
         result = ps.solve(problem, method, tol=0, max_iter=steps)
-        assert result.gap >= result.objective - optimum
+        assert result.gap >= result.objective - optimum if result.gap is not None else steps < 40
 
     gap_tol = 1e-3 if dtype is np.float32 else 1e-6
     result = ps.solve(problem, method, gap_tol=gap_tol)
@@ -41,9 +48,9 @@ def test_the_gap_bounds_the_error(name, dtype):
     assert result.objective - optimum <= result.gap <= gap_tol * result.objective
 
 
-def test_no_gap_without_a_dual_point(rng):
+def test_no_gap_without_a_conjugate(rng):
     A, b, _ = sparse_recovery(rng)
-    unpenalised = ps.LeastSquares(A, b) + ps.L1Norm(np.arange(60))
-    assert ps.solve(unpenalised).gap is None
+    problem = ps.LeastSquares(A, b) + ps.proxable(ps.L1Norm(), ps.L1Norm().prox)
+    assert ps.solve(problem).gap is None
     with pytest.raises(ValueError, match="Use tol instead"):
-        ps.solve(unpenalised, gap_tol=1e-3)
+        ps.solve(problem, gap_tol=1e-3)

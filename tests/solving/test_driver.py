@@ -178,7 +178,12 @@ def test_the_result_reads_well_pickles_and_plots(rng):
         ((ps.Point([1]), CG()), {}, ValueError, r"CG cannot solve.*Point.* not quadratic"),
         ((ps.Point([1]),), {"tol": -1}, ValueError, "tol must be non-negative"),
         ((ps.Point([1]),), {"max_iter": 0}, ValueError, "max_iter must be at least 1"),
-        ((ps.LeastSquares(np.ones((2, 3)), [1, 2]),), {"gap_tol": 1e-3}, ValueError, "none is available"),
+        (
+            (ps.smooth(np.sum, np.ones_like) + ps.Point([1]),),
+            {"gap_tol": 1e-3},
+            ValueError,
+            "none is available",
+        ),
     ],
 )
 def test_bad_input(arguments, options, error, message):

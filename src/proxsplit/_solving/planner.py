@@ -4,10 +4,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .._algebra.calculus.sums import total
 from .._algebra.problems import FixedPoint, SplitProblem
 from .._maps.admm.map import admm_pieces, admm_system
 from .._maps.common.base import Unsuitable
+from .._maps.common.forward import Forward
 from .._maps.common.fusion import WORKING_SET, rotated
 from .._maps.counts import counts_light
 from .._maps.forward_backward.dual import dual_of_denoising
@@ -15,10 +18,12 @@ from .._maps.forward_backward.map import STEP
 from .._maps.programme import PROGRAMME
 from .._model.model import Model
 from .._model.pieces import absorbed, column_spread, diagonal_pieces, merged
+from .._vectors import distance, epsilon, norm
 from ..methods import (
     ADMM,
     CG,
     FISTA,
+    APGnc,
     Backtracking,
     CondatVu,
     CruzNghia,
@@ -28,6 +33,8 @@ from ..methods import (
     HybridCQ,
     Mann,
     Method,
+    NonconvexADMM,
+    PlugAndPlay,
     RootLBFGS,
     Tseng,
     ViscosityTseng,
@@ -116,6 +123,22 @@ def _bare(model: Model) -> bool:
     return not all(term.atom._facts.valued for term in model.terms)
 
 
+def _has_denoiser(model: Model) -> bool:
+    """Whether a bare resolvent breaks J(x, s) = J((x + J(x, s))/2, s/2) on the data, as no true one does."""
+    forward = Forward(model.smooth)
+    if not forward.lipschitz:
+        return False
+    step = 1 / forward.lipschitz
+    data = -step * forward.gradient(np.zeros(model.shape, model.dtype))
+    for term in model.terms:
+        if not term.atom._facts.valued:
+            u = term.outer._prox(x := term.image(data), step)
+            miss = distance(term.outer._prox((x + u) / 2, step / 2), u)
+            if miss > 1e-4 * distance(x, u) + 100 * epsilon(x.dtype) * norm(x):
+                return True
+    return False
+
+
 _RULES = (
     Rule(
         lambda m: isinstance(m.problem, FixedPoint), Mann(), "averaging converges for every nonexpansive map"
@@ -140,6 +163,26 @@ _RULES = (
         "A need not be a gradient, and has no known Lipschitz constant",
     ),
     Rule(lambda m: m.field is not None, Tseng(), "A is monotone and Lipschitz, but need not be a gradient"),
+    Rule(
+        lambda m: _bare(m) and bool(m.smooth) and _one_prox(m) and _has_denoiser(m),
+        PlugAndPlay(),
+        "the resolvent breaks the resolvent identity, so it is taken for a denoiser",
+    ),
+    Rule(
+        lambda m: _bare(m) and _all_proxable(m) and not _one_prox(m) and _has_denoiser(m),
+        ADMM(relaxation=1, adaptive=False, memory=0),
+        "a resolvent is only a denoiser, whose fixed point would move with the penalty",
+    ),
+    Rule(
+        lambda m: not m.is_convex and not _bare(m) and _one_prox(m),
+        APGnc(),
+        "a term is not convex, and steps that lower the objective reach a stationary point",
+    ),
+    Rule(
+        lambda m: not m.is_convex and _all_proxable(m),
+        NonconvexADMM(),
+        "a term is not convex, and large enough penalties reach a stationary point",
+    ),
     Rule(
         lambda m: _bare(m) and _one_prox(m),
         ForwardBackward(),

@@ -1,10 +1,12 @@
 """What a solve returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
+from .._algebra.variables.objective import Layout, value_of
 from .._printing import show
 from .._vectors import Array
 from ..methods import Method
@@ -18,6 +20,23 @@ class ConvergenceWarning(UserWarning):
     """A solve ended without converging. Its `Result.status` says why."""
 
 
+class _Deferred:
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: Any) -> None:
+        instance.__dict__[self._name] = value
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        if instance is None:
+            raise AttributeError(self._name)  # which tells `dataclass` that there is no default
+        if callable(value := instance.__dict__[self._name]):
+            instance.__dict__[self._name] = value = value()
+        return value
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """The outcome of `solve`.
@@ -25,11 +44,13 @@ class Result:
     Attributes
     ----------
     x : ndarray
-        The last solution.
+        The last solution. With several variables it holds them all; ``result[x]`` gives one.
     status : str
-        "converged"; "max_iter" if the iterations ran out; "stopped" by the callback; "stalled" if a
-        split problem stopped improving, as one without a solution does; "infeasible" if the method
-        settled where the objective is infinite; or "diverged", with `x` the last finite solution.
+        "converged", which for a problem that is not convex means stationary; "max_iter" if the iterations
+        ran out; "stopped" by the callback; "infeasible" if the constraints have no common point, which
+        `dual` proves; "unbounded" if the objective falls for ever along `ray`; "stalled" if the precision
+        cannot reach `tol`, or if a split problem stopped improving, as one without a solution does; or
+        "diverged", with `x` the last finite solution.
     iterations : int
         The number of steps taken.
     objective : float or None
@@ -37,11 +58,14 @@ class Result:
     residual : float
         The scale-free optimality residual that `tol` bounds.
     gap : float or None
-        An upper bound on objective − optimum, where a feasible dual point could be built.
+        An upper bound on objective − optimum, where a feasible dual point could be built. It is computed
+        when it is first read.
     history : numpy.recarray
         The `residual` after each step, and the `seconds` since the solve began.
     method : Method
         The method that ran.
+    ray : ndarray or None
+        For an unbounded problem, a direction of unit length along which the objective falls without limit.
     """
 
     x: Array
@@ -49,14 +73,46 @@ class Result:
     iterations: int
     objective: float | None
     residual: float
-    gap: float | None
+    gap: float | None = cast(Any, _Deferred())
     history: np.recarray
     method: Method
+    ray: Array | None = None
+    _multipliers: Callable[[Any], Array] | None = None
+    _layout: Layout | None = None
+    _convex: bool = True
 
     @property
     def converged(self) -> bool:
         """Whether the tolerance was met."""
         return self.status == "converged"
+
+    def __getitem__(self, variable: Any) -> Array:
+        """The value of a `Variable`, or of an expression of the problem's variables."""
+        return value_of(self._layout, variable, self.x)
+
+    def dual(self, term: Any) -> Array:
+        """The multiplier of one term of the problem, given as the very object that it was written with.
+
+        For a term g(Kx) it is a subgradient y of g, in the shape of Kx, and Σ Kᴴy over all terms is zero at a
+        solution. So a bound's is positive where the upper one holds x back, and negative at the lower.
+        If the problem is infeasible, the multipliers are the proof: Σ Kᴴy = 0, yet Σ ⟨y, z⟩ < 0 for all z
+        that meet the constraints.
+
+        Examples
+        --------
+        >>> budget = ps.Box(None, 1) @ np.ones((1, 2))
+        >>> ps.solve(ps.SquaredNorm().shift([2, 1]) + budget).dual(budget).round(4)
+        array([1.])
+        """
+        if self._multipliers is None:
+            raise ValueError(
+                "this result has no multipliers; they belong to an evaluated solve of a sum of functions "
+                "that is not unbounded and did not diverge, and are not pickled"
+            )
+        return self._multipliers(term)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"gap": self.gap, "_multipliers": None}
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the residual against the iteration, and return the Matplotlib axes."""
@@ -75,8 +131,9 @@ class Result:
         return ax
 
     def __repr__(self) -> str:
+        aim = "" if self._convex or not self.converged else " to a stationary point"
         rows = {
-            "status": f"{self.status} after {self.iterations} iteration{'s' * (self.iterations != 1)}",
+            "status": f"{self.status}{aim} after {self.iterations} iteration{'s' * (self.iterations != 1)}",
             "method": repr(self.method),
             "x": show(self.x),
             "objective": None if self.objective is None else f"{self.objective:.10g}",

@@ -20,7 +20,7 @@ from .checks import check_adjoint, check_firmly_nonexpansive, check_gradient, ch
 from .sampler import Sampler
 
 # The name of a claim, and two results that are equal if it is true.
-Trial: TypeAlias = tuple[str, Any, Any]
+Comparison: TypeAlias = tuple[str, Any, Any]
 
 
 def check_structure(
@@ -65,7 +65,7 @@ def check_structure(
                 )
 
 
-def _judge(thing: Any, trials: Iterator[Trial], tolerance: float, floor: float = 0.0) -> None:
+def _judge(thing: Any, trials: Iterator[Comparison], tolerance: float, floor: float = 0.0) -> None:
     for claim, ours, theirs in trials:
         ours, theirs = np.broadcast_arrays(1.0 * np.asarray(ours), 1.0 * np.asarray(theirs))
         if np.array_equal(ours, theirs):  # infinite values too
@@ -87,7 +87,7 @@ def _check_norm(A: LinearOperator) -> None:
         raise AssertionError(f"{A!r} declares norm {bound:g}, which is false: it is at least {least:.7g}")
 
 
-def _operator_trials(A: LinearOperator, x: Array, y: Array, points: Sampler) -> Iterator[Trial]:
+def _operator_trials(A: LinearOperator, x: Array, y: Array, points: Sampler) -> Iterator[Comparison]:
     facts, image = A._facts, A._apply(x)
     if facts.real is not None:
         yield "real", facts.real, A._apply(np.ascontiguousarray(x.real)).dtype.kind != "c"
@@ -141,7 +141,7 @@ def _check_formulas(f: Any, shape: int | Shape, options: dict[str, Any]) -> None
         check_gradient(f, shape, **options)
 
 
-def _function_trials(f: Function, x: Array, u: Array, step: float) -> Iterator[Trial]:
+def _function_trials(f: Function, x: Array, u: Array, step: float) -> Iterator[Comparison]:
     """x and u are random. Values are taken at their proxes, which lie in the domain."""
     facts = f._facts
     p, q = (f._prox(v, step) if facts.proxable else v for v in (x, u))
@@ -194,7 +194,7 @@ def _function_trials(f: Function, x: Array, u: Array, step: float) -> Iterator[T
         yield from _conjugate_trials(f, x, p, step)
 
 
-def _conjugate_trials(f: Function, x: Array, p: Array, step: float) -> Iterator[Trial]:
+def _conjugate_trials(f: Function, x: Array, p: Array, step: float) -> Iterator[Comparison]:
     """Fenchel and Young: f(p) + f*(y) ≥ ⟨p, y⟩, with equality if y is a subgradient at p."""
     y = f._conjugate_prox(x / step, 1 / step) if f._facts.proxable else f._gradient(p)
     if not math.isfinite(conjugate := f._conjugate_value(y)):  # rounding may have put y just outside

@@ -17,6 +17,7 @@ from ._douglas_rachford import DavisYin, DouglasRachford
 from ._fixed_point import Halpern, Mann, SakuraiIiduka
 from ._forward_backward import AdaPGM, ForwardBackward, ProjectionContraction
 from ._inertial import FISTA, DoubleForwardBackward, DualFISTA
+from ._nonconvex import APGnc, NonconvexADMM, PlugAndPlay
 from ._primal_dual import PDHG, CondatVu
 from ._split_minimization import Abbas, InertialConjugate, InertialHalpern
 from ._step_rules import Adaptive, Backtracking, CruzNghia, Hanjing, Kankam, Lopez
@@ -30,6 +31,7 @@ __all__ = [
     "FISTA",
     "PDHG",
     "ADMMMap",
+    "APGnc",
     "Abbas",
     "AdaPGM",
     "Adaptive",
@@ -53,6 +55,8 @@ __all__ = [
     "Lopez",
     "Mann",
     "Method",
+    "NonconvexADMM",
+    "PlugAndPlay",
     "PrimalDualMap",
     "ProjectionContraction",
     "QuXiu",

@@ -25,6 +25,7 @@ class Reader(Protocol):
     def leave(self, x: Array) -> Array: ...
     def objective(self, x: Array) -> float | None: ...
     def residual(self, x: Array) -> float: ...
+    def value(self, variable: Any, solution: Array) -> Array: ...
 
 
 class State:
@@ -87,6 +88,10 @@ class State:
             self._residual = self._reader.residual(self._solution)
         return self._residual
 
+    def __getitem__(self, variable: Any) -> Array:
+        """The value of a `Variable` in `solution`."""
+        return self._reader.value(variable, self.solution)
+
     def __repr__(self) -> str:
         return f"State(iteration={self.iteration}, residual={self.residual:.3g})"
 
@@ -125,6 +130,7 @@ class Method(Parameters, ABC):
 
     map_type: ClassVar[type] = ForwardBackwardMap
     rotation_invariant: ClassVar[bool] = False
+    _tolerance: ClassVar[float | None] = None  # a default that suits its own residual
     _finds_fixed_points: ClassVar[bool] = False
     _step_rules: ClassVar[tuple[type, ...]] = (Search,)  # those that `step` may be
     _largest_delta: ClassVar[float] = 0.5  # of a CruzNghia search

@@ -16,13 +16,13 @@ from ..operators.expressions import factors_of, product_of
 from ..operators.normal import Solver, normal_system
 from ..operators.simplify import rescaled, simplified
 from ..structure.records import FunctionStructure, later
-from .expressions import Expression, indicator_value
+from .expressions import Compound, indicator_value
 from .function import Function
 from .nested import nested_prox
 from .terms import Term
 
 
-class Composed(Expression):
+class Composed(Compound):
     """f(Ax). Its prox is exact if AAᴴ = cI, if A is diagonal and f separable, or if f is ½‖· − b‖²."""
 
     _binding = 1

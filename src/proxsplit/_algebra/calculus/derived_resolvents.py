@@ -83,6 +83,8 @@ class Inverse(Related):
 
 
 class Yosida(Related, MonotoneOperator):  # type: ignore[misc]
+    __call__ = MonotoneOperator.__call__
+
     def __init__(self, inner: Resolvent, parameter: float) -> None:
         super().__init__(inner)
         self.parameter = positive(parameter, "parameter")

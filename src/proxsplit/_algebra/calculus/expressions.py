@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from .terms import Term
 
 
-class Expression(SmoothFunction, ProxableFunction):
+class Compound(SmoothFunction, ProxableFunction):
     """A function built from others. It has the gradient and the prox that its parts allow."""
 
 
-class Scaled(Expression):
+class Scaled(Compound):
     _binding = 1
 
     def __init__(self, weight: float, inner: Function) -> None:
@@ -99,7 +99,7 @@ class Scaled(Expression):
         return f"{show(self.weight)} * {bracket(self.inner, 1)}"
 
 
-class Shifted(Expression):
+class Shifted(Compound):
     def __init__(self, inner: Function, b: Any, *, trusted: bool = False) -> None:
         """A trusted `b` is an array of the package's own, which needs no check and no copy."""
         self.inner = inner
@@ -206,6 +206,10 @@ def as_function(value: Any) -> Function:
         return value
     if isinstance(value, Resolvent):
         return Implicit(value)
+    if hasattr(value, "_summands") or hasattr(value, "_as_objective"):
+        raise TypeError(
+            f"{value!r} names its variables, so every term must; call each function on an expression"
+        )
     raise TypeError(
         f"{value!r} is not a function, a set or a resolvent; proxable, smooth, projector and resolvent "
         "make those from Python functions"

@@ -123,30 +123,32 @@ class Function(OnArrays, ABC):
         """Blocks, and the function of each block or None, if this is a sum of such."""
         return None
 
-    def __call__(self, x: Any) -> float:
-        """The value at `x`, which is inf outside the domain."""
+    def __call__(self, x: Any) -> Any:
+        """The value at an array, which is inf outside the domain; or, of an `Expression`, a term."""
+        if hasattr(x, "_as_argument_of"):
+            return x._as_argument_of(self)
         value = float(self._value(self._argument(x)))
         if math.isnan(value):
             raise ValueError(f"the value of {self!r} is NaN at this x; it should be inf outside its domain")
         return value
 
-    def shift(self, b: Any) -> "expressions.Expression":
+    def shift(self, b: Any) -> "expressions.Compound":
         """The function x ↦ f(x − b)."""
         return expressions.Shifted(self, b)
 
-    def __mul__(self, weight: float) -> "expressions.Expression":
+    def __mul__(self, weight: float) -> "expressions.Compound":
         return expressions.Scaled(weight_of(weight, self), self)
 
-    def __rmul__(self, weight: float) -> "expressions.Expression":
+    def __rmul__(self, weight: float) -> "expressions.Compound":
         return self * weight
 
-    def __truediv__(self, divisor: float) -> "expressions.Expression":
+    def __truediv__(self, divisor: float) -> "expressions.Compound":
         return self * (1 / divisor)
 
-    def __matmul__(self, A: Any) -> "expressions.Expression":
+    def __matmul__(self, A: Any) -> "expressions.Compound":
         return composition.Composed(self, adapt(A, out_shape=self._domain_shape))
 
-    def __add__(self, other: Any) -> "expressions.Expression":
+    def __add__(self, other: Any) -> "expressions.Compound":
         return sums.Sum(self, expressions.as_function(other))
 
     def __radd__(self, other: Any) -> "Function":

@@ -6,7 +6,7 @@ from typing import Any
 from ..._checks import call_user, check_callable, deliver, finite_result, non_negative
 from ..._printing import show
 from ..._vectors import Array
-from .resolvent import OnArrays
+from .resolvent import OnArrays, Resolvent
 
 
 class MonotoneOperator(OnArrays):
@@ -38,6 +38,8 @@ class MonotoneOperator(OnArrays):
 
     def __call__(self, x: Any, *, out: Array | None = None) -> Array:
         """A(x), written to `out` if that is given."""
+        if isinstance(self, Resolvent) and hasattr(x, "_as_argument_of"):
+            return x._as_argument_of(self)
         x = self._argument(x)
         return deliver(finite_result(self._evaluate(x), self), x, out)
 

@@ -47,6 +47,7 @@ class NestedProx:
         ]
         self._direct = direct[0].outer if direct else None
         rest = [term for term in terms if term not in direct]
+        self._place = terms.index(direct[0]) if direct else None
         self._functions = [term.outer for term in rest]
         self._operators = [term.operator or Identity(shape) for term in rest]
         self._steps = [ratio(1, len(rest) * K._norm_bound() ** 2) or 1.0 for K in self._operators]
@@ -87,6 +88,14 @@ class NestedProx:
             if not self.error > goal:
                 break
         return self._primal(x, step, self._duals)
+
+    def multipliers(self, x: Array, step: float, iterations: int) -> list[Array]:
+        """For each term, its subgradient at the prox of `x`."""
+        u, duals = self(x, step, iterations), list(self._duals)
+        if self._place is not None:
+            rest = sum(K._adjoint(y) for K, y in zip(self._operators, duals, strict=True))
+            duals.insert(self._place, (x - u) / step - rest)
+        return duals
 
 
 def nested_prox(f: Function, terms: Sequence[Term], x: Array, step: float) -> Array:

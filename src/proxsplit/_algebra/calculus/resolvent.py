@@ -82,6 +82,12 @@ class Resolvent(OnArrays, ABC):
     def _deliver(self, x: Array, step: float, out: Array | None) -> Array:
         return deliver(self._resolve(x, step), x, out)
 
+    def __call__(self, x: Any) -> Any:
+        """Of an `Expression`, a term of a problem."""
+        if hasattr(x, "_as_argument_of"):
+            return x._as_argument_of(self)
+        raise TypeError(f"{self!r} has no values; resolve(x, step) applies its resolvent")
+
     def shift(self, b: Any) -> "Resolvent":
         """The operator x ↦ B(x − b)."""
         from .derived_resolvents import Shifted

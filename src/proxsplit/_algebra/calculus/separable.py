@@ -11,13 +11,13 @@ from ..operators.adapters import adapt
 from ..operators.blocks import Block, Blocks
 from ..operators.expressions import factors_of
 from ..structure.records import FunctionStructure
-from .expressions import Expression, Scaled, as_function
+from .expressions import Compound, Scaled, as_function
 from .function import Function
 from .sums import Sum, common_dtype
 from .terms import Term
 
 
-class SeparableSum(Expression):
+class SeparableSum(Compound):
     """(x₁, x₂, …) ↦ f₁(x₁) + f₂(x₂) + …, for an array that holds its blocks as `Blocks` describes.
 
     ``SeparableSum([f, g]) @ VStack([A, B])`` is ``f @ A + g @ B``. Of sets this is their Cartesian
@@ -138,7 +138,7 @@ class SeparableSum(Expression):
         pairs = zip(self.functions, other.functions, strict=True)
         return SeparableSum([weight * f + factor * g for f, g in pairs])
 
-    def __matmul__(self, A: Any) -> Expression:
+    def __matmul__(self, A: Any) -> Compound:
         A = adapt(A, out_shape=self._domain_shape)
         blocks = getattr(factors_of(A)[0], "out_blocks", None)
         if blocks is None or self._given:

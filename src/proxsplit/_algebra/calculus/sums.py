@@ -13,7 +13,7 @@ from ... import _kernels
 from ..._caching import cached, derived
 from ..._vectors import Array, DType, Shape
 from ..structure.records import FunctionStructure
-from .expressions import Expression
+from .expressions import Compound
 from .function import Function
 from .nested import nested_prox
 from .resolvent import OnArrays
@@ -42,7 +42,7 @@ def common_dtype(parts: "list[OnArrays] | tuple[OnArrays, ...]") -> DType | None
     return np.result_type(*dtypes) if dtypes else None
 
 
-class Sum(Expression):
+class Sum(Compound):
     _binding = 0
 
     def __init__(self, *parts: Function) -> None:

@@ -19,7 +19,9 @@ class Term:
     weight: float = 1.0
     operator: LinearOperator | None = None  # None is the identity
     offset: Array | None = None  # broadcasts to `shape`
-    lineage: tuple[Function, ...] = ()  # the atom, and the expressions around it that the user wrote
+    lineage: tuple[Any, ...] = ()  # the atom, and the expressions around it that the user wrote
+    # After rewriting: the terms as they were written, and the factors from this one's multiplier to theirs.
+    sources: "tuple[tuple[Term, complex], ...]" = ()
 
     @once
     def outer(self) -> Any:
@@ -31,6 +33,12 @@ class Term:
     def whole(self) -> Any:
         return self.outer if self.operator is None else self.outer @ self.operator
 
+    def image(self, x: Array) -> Array:
+        return x if self.operator is None else self.operator._apply(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return y if self.operator is None else self.operator._adjoint(y)
+
     def after(self, A: LinearOperator) -> "Term":
         """The term at A x."""
         return replace(self, operator=A if self.operator is None else self.operator @ A)
@@ -41,7 +49,7 @@ class Term:
             b = self.operator._apply(np.ascontiguousarray(np.broadcast_to(b, shape)))
         return replace(self, offset=b if self.offset is None else self.offset + b)
 
-    def stems_from(self, f: Function) -> bool:
+    def stems_from(self, f: Any) -> bool:
         """Whether `f`, as the user wrote it, is this term or a sum that holds it."""
         return any(part is known for part in (f, *f._summands()) for known in self.lineage)
 

@@ -37,6 +37,8 @@ class MonotoneMatrix(Resolvent, MonotoneOperator):  # type: ignore[misc]
     array([ 1., -1.])
     """
 
+    __call__ = MonotoneOperator.__call__
+
     def __init__(self, M: Any, offset: Any = None) -> None:
         self._operator = A = Matrix(M)
         self._offset = own_array(

@@ -16,6 +16,8 @@ from .elementary import Matrix
 
 
 class _FromFunctions(LinearOperator):
+    _redefined = True
+
     def __init__(self, functions: tuple[Callable[..., Any], ...], *shapes: int | Shape, **facts: Any) -> None:
         super().__init__(*shapes)
         self._functions, self._declared = functions, facts
@@ -35,6 +37,8 @@ class _FromFunctions(LinearOperator):
 
 class _Foreign(LinearOperator):
     """An object with `matvec` and `rmatvec`, which work on flattened arrays."""
+
+    _redefined = True
 
     def __init__(self, source: Any, in_shape: Shape, out_shape: Shape) -> None:
         super().__init__(in_shape, out_shape)

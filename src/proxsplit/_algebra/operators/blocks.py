@@ -67,9 +67,9 @@ class Blocks(Immutable):
 class Block(LinearOperator):
     """Takes one block out of an array."""
 
-    def __init__(self, blocks: Blocks, index: int) -> None:
+    def __init__(self, blocks: Blocks, index: int, name: str = "") -> None:
         super().__init__(blocks.shape, blocks.shapes[index])
-        self.blocks, self.index = blocks, index
+        self.blocks, self.index, self._name = blocks, index, name
 
     def _apply(self, x: Array) -> Array:
         return self.blocks._split(x)[self.index].copy()
@@ -96,7 +96,7 @@ class Block(LinearOperator):
         return right._output_block(self.blocks, self.index)
 
     def __repr__(self) -> str:
-        return f"Block({self.index} of {len(self.blocks.shapes)})"
+        return self._name or f"Block({self.index} of {len(self.blocks.shapes)})"
 
 
 class _Blocked(LinearOperator):

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import scipy.linalg
@@ -14,12 +14,14 @@ import scipy.sparse
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
+from ..._checks import like
 from ..._numerics.conjugate_gradients import conjugate_gradients
 from ..._numerics.fourier import Basis, multiplier
 from ..._vectors import Array, DType, Shape, epsilon, norm, real_dtype
 from ..structure.gram import Gram
 from .base import LinearOperator
 from .elementary import Identity, Matrix
+from .symbols import block_symbol, component_shape, multiply_blocks
 
 # solve(r, guess). It may overwrite r. Only an iterative solver looks at the guess, and it is content
 # with a fourfold gain on it; without one it solves to full precision.
@@ -28,6 +30,8 @@ Solver: TypeAlias = Callable[[Array, Array | None], Array]
 _DENSE_LIMIT = 5000  # the largest matrix to factor
 _PROBE_LIMIT = 1200  # the largest to assemble by applying an operator to each unit vector
 _PRECONDITIONER_FLOOR = 1e-3  # a model that is wrong at the edges must not be trusted where it is tiny
+_EXACT_SYMBOL, _NEAR_SYMBOL = 1e-11, 0.5  # the errors of symbols to solve and to precondition with
+_BLOCK_LIFT = 1e-13
 _SPARSE_WORK = 2e10  # operations in a sparse factorisation
 
 
@@ -39,6 +43,7 @@ class NormalSystem(ABC):
     description: str
     exact = True
     factors = False  # whether it holds the operators as explicit matrices
+    most_steps: int | None = None  # of an iterative solve to full precision
     expects_changes = True  # whether to keep what makes a solver for other weights quicker
 
     def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
@@ -104,6 +109,56 @@ class DiagonalSystem(NormalSystem):
         if not self.expects_changes:
             self._eigenvalues = []
         return np.reciprocal(total, out=total)
+
+
+class BlockSystem(NormalSystem):
+    """Several unknowns on one grid, with a small matrix to invert at each frequency."""
+
+    def __init__(
+        self,
+        operators: Sequence[LinearOperator],
+        dtype: DType,
+        basis: Basis,
+        symbols: list[Array],
+        exact: bool,
+    ) -> None:
+        super().__init__(operators, dtype)
+        self.basis, self._symbols, self.exact = basis, symbols, exact
+        self._components = cast(Shape, component_shape(operators))
+        where = "element" if basis == "identity" else f"frequency of the {basis.upper()}"
+        self.description = f"exact solves, by a {len(symbols[0])}×{len(symbols[0])} matrix at each {where}"
+
+    def solver(self, weights: Sequence[float]) -> Solver:
+        total = np.moveaxis(reduce(operator.add, map(operator.mul, weights, self._symbols)), (0, 1), (-2, -1))
+        total = (total + total.conj().mT) / 2
+        sizes = np.abs(np.diagonal(total, axis1=-2, axis2=-1))
+        sizes = sizes if self.basis == "identity" else sizes.reshape(-1, sizes.shape[-1]).max(axis=0)
+        lift = np.where(sizes > 0, sizes, 1.0)[..., None] * np.eye(total.shape[-1])
+        if self.exact:  # a pseudoinverse, so that components which no operator sees stay at zero
+            inverse = np.linalg.inv(total + _BLOCK_LIFT * lift)
+            inverse = inverse @ total @ inverse
+        else:
+            inverse = np.linalg.inv(total + _PRECONDITIONER_FLOOR * lift)
+        matrices = np.ascontiguousarray(like(np.moveaxis(inverse, (-2, -1), (0, 1)), np.empty(0, self.dtype)))
+        return lambda r, guess: multiply_blocks(self.basis, matrices, r, self._components)
+
+
+def _block_system(operators: Sequence[LinearOperator], dtype: DType) -> BlockSystem | None:
+    """An exact one if there is any, or else one that is near enough to precondition with."""
+    if (shape := component_shape(operators)) is None:
+        return None
+    bases: tuple[Basis, ...] = "identity", "dct", "fft"
+    for basis in bases:
+        allowed, symbols, errors = _NEAR_SYMBOL if basis == "fft" else _EXACT_SYMBOL, [], [0.0]
+        for K in operators:
+            symbol, error = block_symbol(K, basis, shape, dtype)
+            if error > allowed:
+                break
+            symbols.append(symbol)
+            errors.append(error)
+        else:
+            return BlockSystem(operators, dtype, basis, symbols, max(errors) <= _EXACT_SYMBOL)
+    return None
 
 
 def _cholesky(matrix: Array, single: bool = False) -> Callable[[Array], Array]:
@@ -225,11 +280,12 @@ def _by_lines(operators: Sequence[LinearOperator], dtype: DType) -> NormalSystem
 class _Iterative(NormalSystem):
     exact = False
 
-    def __init__(self, operators: Sequence[LinearOperator], dtype: DType) -> None:
+    def __init__(self, operators: Sequence[LinearOperator], dtype: DType, nearby: BlockSystem | None) -> None:
         super().__init__(operators, dtype)
-        self.description, self._preconditioner = "warm-started conjugate gradients", None
+        self._preconditioner: NormalSystem | None = nearby
+        self.description = "warm-started conjugate gradients" + ", preconditioned in the FFT" * bool(nearby)
         bases: tuple[Basis, ...] = "dct", "fft"
-        for basis in bases:
+        for basis in () if nearby else bases:
             grams = [gram for K in operators if (gram := K._nearest_gram(basis))]
             if len(grams) == len(operators) and any(gram.basis == basis for gram in grams):
                 self._preconditioner = DiagonalSystem(operators, dtype, basis, grams, _PRECONDITIONER_FLOOR)
@@ -248,7 +304,9 @@ class _Iterative(NormalSystem):
             floor = 4 * epsilon(self.dtype) * norm(r)
             x = np.zeros_like(r) if guess is None else guess
             r = r if guess is None else r - apply(guess)
-            target, steps = (floor, 10 * self.size) if guess is None else (max(floor, norm(r) / 4), 50)
+            target, steps = (
+                (floor, self.most_steps or 10 * self.size) if guess is None else (max(floor, norm(r) / 4), 50)
+            )
             if norm(r) > floor:
                 for x, residual in islice(conjugate_gradients(apply, x, r, precondition), steps):  # noqa: B007, B020
                     if not residual > target:
@@ -273,10 +331,12 @@ def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSy
         return DiagonalSystem(operators, dtype, gram.basis, [g for K in operators if (g := K._facts.gram)])
     if (system := _by_lines(operators, dtype)) is not None:
         return system
+    if (blocks := _block_system(operators, dtype)) is not None and blocks.exact:
+        return blocks
     shape: Shape = operators[0].in_shape
     size = math.prod(shape)
     if not all(K._facts._states("matrix") or K._facts.tight for K in operators):
-        return (_Dense if size <= _PROBE_LIMIT else _Iterative)(operators, dtype)
+        return _Dense(operators, dtype) if size <= _PROBE_LIMIT else _Iterative(operators, dtype, blocks)
     matrices = [K._facts.matrix for K in operators]
     general = [m for K, m in zip(operators, matrices, strict=True) if not K._facts.tight]
     if len(general) == 1 < len(operators) and isinstance(general[0], np.ndarray):
@@ -287,4 +347,4 @@ def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSy
         return _Sparse(operators, dtype)
     if size <= (_PROBE_LIMIT if any(m is None for m in matrices) else _DENSE_LIMIT):
         return _Dense(operators, dtype)
-    return _Iterative(operators, dtype)
+    return _Iterative(operators, dtype, blocks)

@@ -13,6 +13,10 @@ from ..calculus.function import ProxableFunction
 from ..structure.immutable import ByName
 
 
+class EmptySet(ValueError):
+    """Some constraints have no point in common."""
+
+
 class Projector(ProxableFunction):
     """A closed convex set, known through its projection.
 

@@ -14,7 +14,7 @@ from ..calculus.expressions import membership_tolerance
 from ..calculus.function import Function
 from ..calculus.resolvent import empty_kernel, spread
 from ..structure.records import FunctionStructure
-from .base import Projector
+from .base import EmptySet, Projector
 from .sections import BoxSection
 
 
@@ -48,7 +48,7 @@ class Box(Projector):
                 f"lower has shape {lower.shape}, which does not fit upper's {upper.shape}"
             ) from None
         if ((lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
-            raise ValueError(
+            raise EmptySet(
                 "the box is empty: no real number lies between lower and upper somewhere; need lower <= upper"
             )
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._printing import show
 from ..._vectors import Array
 from ..calculus.expressions import membership_tolerance
-from .base import Projector
+from .base import EmptySet, Projector
 
 
 class BoxSection(Projector):
@@ -50,7 +50,7 @@ class BoxSection(Projector):
         if slope:
             return point(t + excess(t) / slope)
         if abs(excess(t)) > membership_tolerance(x) * (np.abs(normal) * (np.abs(x) + np.abs(point(t)))).sum():
-            raise ValueError(f"{self!r} is empty: the constraint on ⟨normal, x⟩ cannot be met in the box")
+            raise EmptySet(f"{self!r} is empty: the constraint on ⟨normal, x⟩ cannot be met in the box")
         return point(t)
 
     def __repr__(self) -> str:

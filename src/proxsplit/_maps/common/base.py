@@ -25,6 +25,7 @@ class Map:
 
     _judges = False  # whether `residual` overrules a method's own
     _is_strict = False  # whether its residual judges each row and coordinate, and it seeks its own verdicts
+    _ends_in_prox = True  # whether x comes from the joint prox of the terms without a dual variable
     _x_is_stationary = False  # whether the iterate, not the solution, has the better gradient for a gap
 
     def __init__(self, model: Model, kernels: Sequence[str] = (), pieces: Sequence[Piece] = ()) -> None:

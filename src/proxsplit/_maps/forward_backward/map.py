@@ -159,6 +159,13 @@ class ForwardBackwardMap(Map):
         start = self._extrapolated(x, previous, inertia)
         return self._measured(self._attempt(start, step, None, correction), correction)
 
+    def _objective(self, x: Array) -> float:
+        """f(x) + g(x)."""
+        g = self._backward.function
+        with np.errstate(all="ignore"):
+            rest = 0.0 if g is None else g._value(x)
+            return rest + self._forward.value(x) if rest < math.inf else rest
+
     def _own(self, x: Array) -> Array:
         return np.asarray(x, self._model.dtype, order="C")
 

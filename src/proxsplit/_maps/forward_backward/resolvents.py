@@ -33,6 +33,7 @@ class ThreeOperatorMap(ForwardBackwardMap):
         super().__init__(model, x0, (h, backward_of(g, model.shape, model.dtype)))
         self._other, self._first_move = backward_of(f, model.shape, model.dtype), 0.0
         self._kernels.append(str(self._other))
+        self._ends_in_prox = all(term.atom._facts.smooth for term in f)
 
     def admit(self, step: float, limit: float) -> None:
         """Refuse a step unless step L is below the limit."""

@@ -15,7 +15,7 @@ from ..._model.model import Model
 from ..._model.pieces import absorbed, merged
 from ..._vectors import Array, combine, flat, real_dtype
 from ..common.backward import backward_of
-from ..common.base import Map, require_proxes, require_terms
+from ..common.base import Map, Unsuitable, require_proxes, require_terms
 from ..common.forward import forward_of
 from ..common.monitor import Monitor, quotient
 from .duals import DualNorms, dual_of
@@ -56,6 +56,8 @@ class PrimalDualMap(Map):
         self._forward = forward_of(model.smooth if gradients else [], model.dtype)
         terms = model.nonsmooth if gradients else model.terms
         require_proxes(terms)
+        if not all(term.atom._facts.convex for term in terms):
+            raise Unsuitable("it works on conjugates, which needs convex terms; use NonconvexADMM")
         pieces = merged(list(map(absorbed, terms)))
         direct = [piece for piece in pieces if piece.operator is None]
         first = min(

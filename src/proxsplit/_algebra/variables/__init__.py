@@ -1,0 +1,1 @@
+"""Named unknowns: a front end that lowers to functions of one array."""

@@ -1,0 +1,152 @@
+"""A second opinion on a small residual, in which nothing small can hide behind something large.
+
+A method's residual is a norm over all coordinates. Here each coordinate of Σ Kᴴy, and each row of a
+constraint, is compared with the terms that make it up: a componentwise backward error (Oettli and Prager,
+1964). That does not change when rows, columns or terms are rescaled. It is computed in double precision.
+"""
+
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from .._algebra.calculus.sums import total
+from .._algebra.calculus.terms import Term
+from .._model.model import Model
+from .._vectors import Array, norm, ratio
+from .magnitudes import (
+    column_sizes,
+    couples,
+    equilibrated,
+    inverse,
+    is_even,
+    root_mean_square,
+    row_sizes,
+    uncancelled,
+)
+from .multipliers import Multipliers, tight_subgradient
+
+# Where all the terms of a coordinate or a row vanish, it is judged by this share of a typical one, in the
+# units that equilibrate the operator. tests/solving/test_rescaling.py would show it too large, and
+# benchmarks/accuracy.py, by its counts of steps, too small.
+_FLOOR = 0.03
+_OFFSET = 30  # data whose mean is this many times their deviation may hide their own detail
+
+
+class Findings(NamedTuple):
+    error: float
+    sizes: Array  # of each coordinate's terms in Σ Kᴴy
+
+
+def may_hide_something(model: Model) -> bool:
+    """Not in a large problem of filters and uniform weights, which is spared the memory of an audit."""
+    facts = [term.atom._facts for term in model.terms]
+    uniform = all((f.degree or f.bounds) and not np.ndim(f.l1_weights) for f in facts)
+    if model.is_small or not (uniform and all(map(is_even, model.terms))):
+        return True
+    samples = (
+        term.offset.flat[:: 1 + term.offset.size // 1000] for term in model.terms if term.offset is not None
+    )
+    return any(len(data) > 1 and abs(data.mean()) > _OFFSET * data.std() > 0 for data in samples)
+
+
+def _worst(misses: Array, sizes: Array) -> float:
+    """A mean of fourth powers: it shows one wrong element in a million, but not a tail of small errors."""
+    shares = np.divide(misses, np.maximum(sizes, misses), out=np.zeros(misses.shape), where=misses > 0)
+    return float(np.mean(np.square(np.square(shares))) ** 0.25)
+
+
+class Audit:
+    def __init__(self, model: Model, tol: float, start: Array) -> None:
+        self._model, self._tol = model, tol
+        self._start = np.abs(start) if start.any() else 0.0  # lends a size to a solution that is zero
+        self._units: dict[Term, tuple[Array, Array]] = {}
+
+    def _equilibrated(self, x: Array) -> dict[Term, tuple[Array, Array]]:
+        self._units = self._units or {
+            term: equilibrated(term, x) for term in self._model.terms if couples(term)
+        }
+        return self._units
+
+    def _extent(self, x: Array) -> Array:
+        """|x|, but no less than a share of what is typical among the coordinates that each is tied to."""
+        extent = np.abs(x) + self._tol * self._start
+        floors = [root_mean_square(extent * c) * inverse(c) for _, c in self._equilibrated(x).values()]
+        if not floors and not all(term.atom._facts.separable for term in self._model.terms):
+            floors = [np.asarray(root_mean_square(extent))]
+        return (extent + _FLOOR * reduce(np.maximum, floors, np.zeros(()))).astype(x.dtype)
+
+    def infeasibility(self, x: Array) -> float:
+        """How far each row is from its constraint, beside the size of that row."""
+        errors = [0.0]
+        for term in self._model.terms:
+            if term.atom._facts.indicator:
+                nearest = term.outer._prox(image := term.image(x), 1.0)
+                misses = np.abs(image - nearest)
+                if misses.any():
+                    sizes = row_sizes(term, self._extent(x)) + np.abs(nearest)
+                    coupled = 0.0 if term.atom._facts.separable else root_mean_square(sizes)
+                    errors.append(_worst(misses, sizes + coupled))
+        return max(errors)
+
+    def stationarity(self, multipliers: Multipliers, reach: float) -> Findings:
+        """How far each coordinate of Σ Kᴴy is from zero. `reach` is how far x may be from its kinks."""
+        model, x = self._model, multipliers.source
+        last, point = multipliers.of_the_last_prox()
+        rest, sizes = np.zeros_like(x), np.zeros(x.shape)
+        if (joint := total([term.whole for term in last])) and joint._facts.exact_prox:
+            rest, separable = tight_subgradient(joint, point, multipliers.descent(last), reach)
+            sizes = np.abs(rest) + (0.0 if separable else _FLOOR * root_mean_square(rest))
+        else:
+            last = []
+        known = {term: multipliers[term] for term in model.terms if term not in last}
+        misses = np.abs(sum((term.adjoint(y) for term, y in known.items()), rest))
+        sizes = sum((self._sizes(term, x, y) for term, y in known.items()), sizes)
+        if all(term.atom._facts.indicator for term in model.terms):  # any feasible point will do
+            return Findings(0.0, sizes)
+        return Findings(max(_worst(misses, sizes), self._disagreement(multipliers, sizes)), sizes)
+
+    def _disagreement(self, multipliers: Multipliers, sizes: Array) -> float:
+        """Between the solution and the point of the gradients: in themselves, or else in their gradients."""
+        x, source, smooth = multipliers.x, multipliers.source, self._model.smooth
+        if x is source or not any(map(couples, smooth)):
+            return 0.0
+        change = sum(t.adjoint(t.outer._gradient(t.image(x)) - multipliers[t]) for t in smooth)
+        return min(_worst(np.abs(x - source), np.abs(self._extent(source))), _worst(np.abs(change), sizes))
+
+    def objective_floor(self, x: Array) -> float:
+        """What is negligible in an objective whose least value may be zero, by its curvature along x."""
+        extent, floor = self._extent(x := self._model.in_double(x)), 0.0
+        for term in self._model.terms:
+            if term.atom._facts.smooth and term.atom._facts.curvature != 0:
+                z, v = term.image(x), row_sizes(term, extent)
+                floor += abs(
+                    float(
+                        np.vdot(v, _hessian_product(term, z, term.outer._gradient(z), v.astype(z.dtype))).real
+                    )
+                )
+        return 100 * self._tol**3 * floor
+
+    def _sizes(self, term: Term, x: Array, y: Array) -> Array:
+        """Of the term's part in each coordinate of Σ Kᴴy."""
+        facts, sizes = term.atom._facts, np.abs(y)
+        if facts.smooth and facts.curvature != 0:
+            # A gradient may vanish at the solution. Then x need only be right to a small share of itself.
+            curve = partial(_hessian_product, term, term.image(x), y)
+            sizes = sizes + self._tol * uncancelled(curve, row_sizes(term, self._extent(x)).astype(y.dtype))
+            if not facts.separable:
+                units = uncancelled(curve, np.ones_like(y))
+                sizes = sizes + _FLOOR * units * root_mean_square(sizes * inverse(units))
+        elif not facts.separable:
+            sizes = sizes + _FLOOR * root_mean_square(sizes) * (sizes > 0)
+        if couples(term):
+            rows, _ = self._equilibrated(x)[term]
+            sizes = sizes + _FLOOR * inverse(rows) * root_mean_square(sizes * rows)
+        return column_sizes(term, sizes.astype(y.dtype))
+
+
+def _hessian_product(term: Term, z: Array, gradient: Array, v: Array) -> Array:
+    """By a difference of gradients, which is exact for a quadratic."""
+    h = 1.0 if term.atom._facts.quadratic else 1e-6 * (ratio(norm(z), norm(v)) or 1.0)
+    with np.errstate(all="ignore"):
+        return np.nan_to_num((term.outer._gradient(z + h * v) - gradient) / h, posinf=0, neginf=0)

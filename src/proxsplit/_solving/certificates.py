@@ -1,0 +1,145 @@
+"""Proofs that a minimisation has no solution. They are checked on the problem itself, whatever the method.
+
+Infeasible: let x minimise Σ dist(Kᵢx, Cᵢ)² over the terms' domains Cᵢ, with nearest points pᵢ. Then yᵢ = Kᵢx
+− pᵢ has Σ Kᵢᴴyᵢ = 0, while ⟨yᵢ, c⟩ ≤ ⟨yᵢ, pᵢ⟩ for all c in Cᵢ and Σ⟨yᵢ, pᵢ⟩ = −Σ‖yᵢ‖². Unless that is zero,
+no x meets all (Farkas).
+
+Unbounded: some x is feasible, and along a direction d the slope of the objective stays negative for ever.
+"""
+
+import math
+import operator
+from collections.abc import Iterator
+from functools import reduce
+from itertools import islice, repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from .._algebra.calculus.terms import Term
+from .._model.model import Model
+from .._model.rewriting import is_finite
+from .._numerics.fista import fista
+from .._vectors import Array, combine, dot, epsilon, norm, ratio
+from .audit import Audit
+from .magnitudes import column_sizes, row_sizes, uncancelled
+
+_CANCELLED = 1e-7  # what may be left of a sum that is to vanish, beside its terms
+_FAR = 1e60  # as good as infinite, though its square is not
+_CHUNK = 10  # steps of the search between two looks at it
+
+
+class _Step(NamedTuple):
+    point: Array
+    move: Array
+
+    def turns_back(self, before: Array) -> bool:
+        return dot(self.move, self.point - before) < 0
+
+
+class FeasibilitySearch:
+    """FISTA on the squared distances from the domains, a few steps at a time."""
+
+    def __init__(self, model: Model, audit: Audit, tol: float) -> None:
+        self._model, self._audit, self._tol = model, audit, tol
+        self._terms = [t for t in model.terms if not (is_finite(t.atom) or t.atom._facts.smooth)]
+        self.feasible = sum(1 + (term.operator is not None) for term in self._terms) < 2
+        self._steps: Iterator[_Step] | None = None
+        self._weights: list[float] = []
+        self._extent: Array = np.zeros(())
+        self._spent, self._distance = 0, math.inf
+
+    def _excesses(self, x: Array) -> list[Array]:
+        images = (term.image(x) for term in self._terms)
+        triples = zip(self._terms, self._weights, images, strict=True)
+        return [w * (z - term.outer._project_domain(z)) for term, w, z in triples]
+
+    def _descend(self, x: Array, previous: Array, inertia: float) -> _Step:
+        ahead = combine(1 + inertia, x, -inertia, previous)
+        move = -reduce(operator.add, map(Term.adjoint, self._terms, self._excesses(ahead)))
+        return _Step(ahead + move, move)
+
+    def run(self, x: Array, budget: int) -> dict[Term, Array] | None:
+        """The multipliers, if they are found before the steps of all calls reach `budget`."""
+        if self._steps is None:
+            norms = [term.operator._norm_bound() if term.operator else 1.0 for term in self._terms]
+            self._weights = [ratio(1, len(norms) * bound**2) or 1.0 for bound in norms]
+            self._steps, self._extent = fista(self._descend, x, repeat(1.0), restart=True), np.abs(x)
+        while self._spent < budget and not self.feasible:
+            *_, (x, _) = islice(self._steps, _CHUNK)
+            duals, self._spent = self._excesses(x), self._spent + _CHUNK
+            before, self._distance = self._distance, math.hypot(*map(norm, duals))
+            pairs = zip(self._terms, duals, strict=True)
+            if self._audit.infeasibility(x) <= self._tol and not any(
+                y.any() for t, y in pairs if not t.atom._facts.indicator
+            ):
+                self.feasible = True
+            elif self._distance > 0.999 * before and self._proves(x, duals):
+                return {term: y / self._distance for term, y in zip(self._terms, duals, strict=True)}
+            elif self._distance < before / 2 < math.inf:  # the sets seem to meet; look again later
+                break
+        return None
+
+    def _proves(self, x: Array, duals: list[Array]) -> bool:
+        extent, allowed, rounding = (np.abs(x) + self._extent).astype(x.dtype), np.zeros(x.shape), 0.0
+        for term, weight, y in zip(self._terms, self._weights, duals, strict=True):
+            noise = 8 * epsilon(x.dtype) * weight * row_sizes(term, extent)
+            allowed += column_sizes(term, (_CANCELLED * np.abs(y) + noise).astype(y.dtype))
+            rounding += norm(noise[y != 0])
+        rest = reduce(operator.add, map(Term.adjoint, self._terms, duals))
+        return bool((np.abs(rest) <= allowed).all()) and rounding < 1e-5 * self._distance
+
+
+def may_be_unbounded(model: Model) -> bool:
+    """Not if every term has a least value, as it does where its conjugate is finite at zero."""
+
+    def has_least(term: Term) -> bool:
+        facts = term.atom._facts
+        if facts.indicator or facts.degree or facts.coercive:
+            return True
+        return bool(facts.conjugate) and math.isfinite(
+            term.atom._conjugate_value(np.zeros(term.shape, model.dtype))
+        )
+
+    return not all(map(has_least, model.terms))
+
+
+def _far_slope(term: Term, x: Array, d: Array) -> float:
+    """The limit of g(K(x + t d)) / t, once K d is cleared of what only rounding has left in it."""
+    f, w, sizes = term.atom, term.image(d), row_sizes(term, d)
+    w = np.where(np.abs(w) <= _CANCELLED * sizes, 0, w)
+    if not w.any():
+        return 0.0
+    if f._facts.quadratic:
+        at_zero = f._gradient(0 * w)
+
+        def curve(v: Array) -> Array:
+            return f._gradient(_FAR * v) / _FAR - at_zero / _FAR
+
+        flat = (np.abs(curve(w)) <= _CANCELLED * uncancelled(curve, w)).all()
+        return term.weight * dot(at_zero, w) if flat else math.inf
+    t = _FAR / norm(w)
+    if f._facts.indicator:
+        misses = np.abs(f._prox(t * w, 1.0) / t - w)
+        return 0.0 if (misses <= _CANCELLED * (sizes if f._facts.separable else norm(w))).all() else math.inf
+    return term.outer._value(term.image(x) + t * w) / t
+
+
+def descending_ray(model: Model, x: Array, drift: Array) -> Array | None:
+    """A direction of unit length that proves the objective unbounded, if the iterates' drift suggests one."""
+    largest, tried = np.abs(drift).max(), -1
+    for share in (1e-2, 1e-5, 1e-9, 0.0):  # coordinates that are settling still move a little
+        d = np.where(np.abs(drift) > share * largest, drift, 0)
+        if np.count_nonzero(d) in (0, tried) or not math.isfinite(length := norm(d)):
+            continue
+        d, tried = d / length, int(np.count_nonzero(d))
+        try:
+            with np.errstate(all="ignore"):
+                slopes = [_far_slope(term, x, d) for term in model.terms]
+                linear = [t for t in model.terms if t.atom._facts.quadratic]
+                size = sum(dot(np.abs(t.outer._gradient(0 * t.image(d))), row_sizes(t, d)) for t in linear)
+        except (ValueError, ArithmeticError, RuntimeError):  # a user's formula may fail so far out
+            continue
+        if sum(slopes) < -1e3 * _CANCELLED * (size + sum(map(abs, slopes))):
+            return d
+    return None
