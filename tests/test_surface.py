@@ -43,6 +43,7 @@ def surface():
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             opaque = inspect.ismodule(value) or name in (
                 "ConvergenceWarning",
+                "AdjointWarning",
                 "ForwardBackwardMap",
                 "ADMMMap",
                 "PrimalDualMap",
