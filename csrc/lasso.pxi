@@ -1,29 +1,37 @@
-# Coordinate descent on a small quadratic with an l1 penalty.
+# What the kernels of working sets share: one column of a matrix against a vector of doubles.
+
+cdef enum:
+    SHORT = 96  # elements, below which a plain loop is done before a call into the table has begun
 
 
-def coordinate_descent(double[::1] x not None, double[::1] gradient not None,
-                       const double[:, ::1] gram not None, const double[::1] weights not None,
-                       Py_ssize_t epochs, double tolerance):
-    """Improve x, and keep up the gradient of the quadratic whose Hessian is `gram`.
+cdef inline double clipped(double value, double lower, double upper) noexcept nogil:
+    return min(max(value, lower), upper)
 
-    Returns whether a whole epoch changed no partial derivative by more than `tolerance`.
-    """
-    cdef Py_ssize_t n = x.shape[0], _, j
-    cdef double curvature, pull, value, largest = INFINITY
-    cdef const ps_loops *ops = ps_loops_for(sizeof(double))
-    require(gram.shape[0] == n and gram.shape[1] == n and gradient.shape[0] == n and weights.shape[0] == n)
-    with nogil:
-        for _ in range(epochs):
-            largest = 0
-            for j in range(n):
-                curvature = gram[j, j]
-                pull = curvature * x[j] - gradient[j]
-                value = pull - min(max(pull, -weights[j]), weights[j])
-                value = value / curvature if curvature > 0 else 0
-                if value != x[j]:
-                    ops.combine(&gradient[0], 1, &gradient[0], value - x[j], &gram[j, 0], 0, NULL, n)
-                    largest = max(largest, curvature * fabs(value - x[j]))
-                    x[j] = value
-            if largest <= tolerance:
-                break
-    return largest <= tolerance
+
+cdef inline double dot_double(const real *x, const double *y, Py_ssize_t n) noexcept nogil:
+    cdef double sums[8]
+    cdef Py_ssize_t i, k
+    if real is double and n >= SHORT:
+        return loops(x).dot(x, y, n)
+    for k in range(8):
+        sums[k] = 0
+    for i in range(n // 8):
+        for k in range(8):
+            sums[k] += x[8 * i + k] * y[8 * i + k]
+    for i in range(n - n % 8, n):
+        sums[0] += x[i] * y[i]
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]) + (sums[4] + sums[5]) + (sums[6] + sums[7])
+
+
+cdef inline void add_to_double(double *y, double a, const real *x, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    if real is double and n >= SHORT:
+        loops(x).combine(y, 1, y, a, x, 0, NULL, n)
+    else:
+        for i in range(n):
+            y[i] += a * x[i]
+
+
+include "coordinates.pxi"
+include "active_set.pxi"
+include "lines.pxi"

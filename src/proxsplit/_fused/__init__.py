@@ -13,11 +13,11 @@ from . import (
     embedding,
     haar,
     haar_synthesis,
-    lasso,
     margin_fit,
     masked_fit,
     matrix_misfit,
     programme,
+    regression,
     separable_blur,
     synthesis_blur,
     undecimated_split,
@@ -44,7 +44,7 @@ KERNELS.extend(
         margin_fit.KERNEL,
         embedding.KERNEL,
         boundary.KERNEL,
-        lasso.KERNEL,
+        regression.KERNEL,
         programme.KERNEL,
     ]
 )

@@ -74,9 +74,12 @@ def _prefers_gradients(model: Model) -> bool:
     return bool(model.smooth) and not (wild and _all_proxable(model))
 
 
-def _is_lasso(model: Model) -> bool:
-    shortest = min(math.prod(term.shape) for term in model.terms)
-    return shortest <= _WORKING_SET_LIMIT and WORKING_SET.kernel(model) is not None
+def _is_regression(model: Model) -> bool:
+    """Whether the support is small: a norm makes it so, or else the matrix does."""
+    rows = max((math.prod(term.shape) for term in model.smooth if term.operator), default=0)
+    small = min(rows, math.prod(model.shape)) <= _WORKING_SET_LIMIT
+    sparse = any(term.atom._facts.degree == 1 for term in model.nonsmooth)
+    return (small or sparse) and WORKING_SET.kernel(model) is not None
 
 
 def _is_programme(model: Model) -> bool:
@@ -203,7 +206,7 @@ _RULES = (
     Rule(
         counts_light, RootLBFGS(), "these are Poisson counts of non-negative light, which suits its scaling"
     ),
-    Rule(_is_lasso, WorkingSet(), "this is a LASSO with an explicit matrix, so few columns matter"),
+    Rule(_is_regression, WorkingSet(), "this is a regression with a matrix, so few columns matter"),
     Rule(_is_programme, ADMM(), "this is a linear or quadratic programme with explicit matrices"),
     Rule(_is_large_denoising, DualFISTA(), "this is denoising, whose dual takes one fused pass a step"),
     Rule(_solves_in_a_basis, ADMM(), "the least-squares terms are inverted exactly by a fast transform"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import count
-from .._fused.lasso import LassoMap
+from .._fused.regression import RegressionMap
 from .._maps.common.base import Map, Unsuitable
 from .._maps.common.fusion import WORKING_SET
 from .._maps.quadratic import QuadraticMap
@@ -46,15 +46,18 @@ class CG(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class WorkingSet(Method):
-    """For the LASSO and the elastic net with a dense or sparse matrix: solve on a few columns at a time.
+    """For penalised regression with a dense or sparse matrix: solve on a few columns at a time.
 
-    Each step adds to the support the columns that violate optimality most, and minimises over those
-    alone. The whole matrix is only read to check the rest.
+    The loss is least squares or `Logistic`. The penalty is any sum of l1 norms, ridges, bounds and norms
+    of disjoint groups, and may leave columns free, such as an intercept's. Each step adds to the support
+    the columns that violate optimality most, and minimises over those alone, by coordinate descent and
+    Newton steps in double precision. The whole matrix is only read to check the rest. The residual is the
+    largest violation in any coordinate, beside that coordinate's weight.
 
     Parameters
     ----------
     size : int
-        The least number of columns to add.
+        The most columns to add in a step, until the support is larger than that.
 
     References
     ----------
@@ -75,16 +78,15 @@ class WorkingSet(Method):
     def _map(self, model: Model, x0: Array) -> Map:
         if (found := WORKING_SET.build(model)) is None:
             raise Unsuitable(
-                "it takes real least squares with a dense or sparse matrix, plus an L1Norm and any ridge"
+                "it takes real least squares or a Logistic loss with a dense or sparse matrix, plus l1 "
+                "norms, ridges, bounds and norms of disjoint groups of the unknown's own elements"
             )
         return found
 
-    def _iterate(self, lasso: LassoMap, x: Array) -> Iterator[State]:
-        gradient = lasso.gradient(x)
+    def _iterate(self, problem: RegressionMap, x: Array) -> Iterator[State]:
+        regression = problem.start(x)
         while True:
-            violations, support = lasso.violations(x, gradient), np.flatnonzero(x)
-            outside = np.flatnonzero((x == 0) & (violations > 0))
-            worst = outside[np.argsort(-violations[outside])[: max(self.size, len(support))]]
-            x = lasso.minimize(x, gradient, np.union1d(support, worst), 0.01 * violations.max())
-            gradient = lasso.gradient(x)
-            yield State(x, residual=lasso.measure(x, gradient))
+            columns, complete = regression.worst(max(self.size, int(np.count_nonzero(regression.x))))
+            regression.minimize(columns, complete)
+            x, residual = problem.judge(regression)
+            yield State(x, residual=residual)
