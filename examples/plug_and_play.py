@@ -24,9 +24,9 @@ def denoiser(x, step):
 
 
 ps.testing.check_firmly_nonexpansive(denoiser, truth.shape)
-# The denoiser at one step size is a resolvent; its family over all steps is not. So the step is fixed.
-method = ps.methods.FISTA(step=0.9)
-result = ps.solve(ps.LeastSquares(blur, blurred) + denoiser, method, x0=blurred, tol=1e-2)
+# The denoiser at one step size is a resolvent; its family over all steps is not. `solve` notices that, and
+# keeps the step fixed.
+result = ps.solve(ps.LeastSquares(blur, blurred) + denoiser, x0=blurred)
 
 print(result)
 compare("plug_and_play", truth, {"blurred": blurred, "restored": result.x})

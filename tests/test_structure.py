@@ -172,7 +172,6 @@ FALSE_CLAIMS = [
     (BLUR, "gram", ps.Spectrum("fft", abs(np.fft.fft([1, 2, 4], 12)) ** 2)),
     (BLUR, "cogram", ps.Spectrum("identity", RAMP)),
     (BLUR, "eigenbasis", "fft"),
-    (BLUR, "shift_invariant", 1),
     (ps.DCT(12).H, "transform", "dct"),
     (ps.Diagonal(RAMP), "diagonal", -RAMP),
     (BLUR, "matrix", np.eye(12)),

@@ -15,6 +15,7 @@ from .._algebra.structure.equality import grouped
 from .._numerics.fourier import Basis
 from .._vectors import Array
 
+_UNEVEN_ROWS = 100  # the ratio of squared lengths worth evening out; see benchmarks/accuracy.py
 _MOST_TRIED = 8  # partners for a piece to merge with, which keeps a long sum linear in time
 
 
@@ -158,7 +159,7 @@ def row_scales(pieces: Sequence[Piece], size: int) -> list[Array | None]:
         ]
     scales: list[Array | None] = []
     for weights, ok in zip(rows, free, strict=True):
-        uneven = ok and _spread(weights) > 100
+        uneven = ok and _spread(weights) > _UNEVEN_ROWS
         relative = np.where(weights > 0, weights / np.median(weights[weights > 0]), 1.0) if uneven else None
         scales.append(None if relative is None else np.exp2(np.round(np.log2(relative) / 2)))
     return scales

@@ -13,7 +13,7 @@ import numpy as np
 from .._algebra.calculus.sums import total
 from .._algebra.calculus.terms import Term
 from .._model.model import Model
-from .._vectors import Array, norm, ratio
+from .._vectors import Array, dot, norm, ratio
 from .magnitudes import (
     column_sizes,
     couples,
@@ -89,8 +89,11 @@ class Audit:
                     errors.append(_worst(misses, sizes + coupled))
         return max(errors)
 
-    def stationarity(self, multipliers: Multipliers, reach: float) -> Findings:
-        """How far each coordinate of Σ Kᴴy is from zero. `reach` is how far x may be from its kinks."""
+    def stationarity(self, multipliers: Multipliers, reach: float, enough: float) -> Findings:
+        """How far each coordinate of Σ Kᴴy is from zero. `reach` is how far x may be from its kinks.
+
+        The floors under vanishing terms take many products, and are left out if the error is small `enough`.
+        """
         model, x = self._model, multipliers.source
         last, point = multipliers.of_the_last_prox()
         rest, sizes = np.zeros_like(x), np.zeros(x.shape)
@@ -101,33 +104,36 @@ class Audit:
             last = []
         known = {term: multipliers[term] for term in model.terms if term not in last}
         misses = np.abs(sum((term.adjoint(y) for term, y in known.items()), rest))
-        sizes = sum((self._sizes(term, x, y) for term, y in known.items()), sizes)
         if all(term.atom._facts.indicator for term in model.terms):  # any feasible point will do
             return Findings(0.0, sizes)
-        return Findings(max(_worst(misses, sizes), self._disagreement(multipliers, sizes)), sizes)
+        for measure in (column_sizes, partial(self._floored_sizes, x)):
+            total_sizes = sum(map(measure, known, known.values()), sizes)
+            error = max(_worst(misses, total_sizes), self._disagreement(multipliers, total_sizes, enough))
+            if error <= enough:
+                break
+        return Findings(error, total_sizes)
 
-    def _disagreement(self, multipliers: Multipliers, sizes: Array) -> float:
+    def _disagreement(self, multipliers: Multipliers, sizes: Array, enough: float) -> float:
         """Between the solution and the point of the gradients: in themselves, or else in their gradients."""
         x, source, smooth = multipliers.x, multipliers.source, self._model.smooth
         if x is source or not any(map(couples, smooth)):
             return 0.0
         change = sum(t.adjoint(t.outer._gradient(t.image(x)) - multipliers[t]) for t in smooth)
-        return min(_worst(np.abs(x - source), np.abs(self._extent(source))), _worst(np.abs(change), sizes))
+        error = _worst(np.abs(change), sizes)
+        return (
+            error if error <= enough else min(error, _worst(np.abs(x - source), np.abs(self._extent(source))))
+        )
 
     def objective_floor(self, x: Array) -> float:
         """What is negligible in an objective whose least value may be zero, by its curvature along x."""
         extent, floor = self._extent(x := self._model.in_double(x)), 0.0
-        for term in self._model.terms:
-            if term.atom._facts.smooth and term.atom._facts.curvature != 0:
-                z, v = term.image(x), row_sizes(term, extent)
-                floor += abs(
-                    float(
-                        np.vdot(v, _hessian_product(term, z, term.outer._gradient(z), v.astype(z.dtype))).real
-                    )
-                )
+        for term in self._model.smooth:
+            z = term.image(x)
+            v = row_sizes(term, extent).astype(z.dtype)
+            floor += abs(dot(v, _hessian_product(term, z, term.outer._gradient(z), v)))
         return 100 * self._tol**3 * floor
 
-    def _sizes(self, term: Term, x: Array, y: Array) -> Array:
+    def _floored_sizes(self, x: Array, term: Term, y: Array) -> Array:
         """Of the term's part in each coordinate of Σ Kᴴy."""
         facts, sizes = term.atom._facts, np.abs(y)
         if facts.smooth and facts.curvature != 0:

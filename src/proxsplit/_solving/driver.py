@@ -16,7 +16,7 @@ from .plan import Plan, check_method
 from .result import ConvergenceWarning, Result
 from .run import Run
 
-_MAX_ITER = 20_000
+_MAX_ITER = 20_000  # ten times what the slowest problem of benchmarks/accuracy.py takes
 _ADVICE = {
     "max_iter": "ran out of iterations; raise max_iter or tol, and check that the problem has a solution",
     "stalled": "stopped improving; the problem probably has no solution",

@@ -139,7 +139,7 @@ class Stopper:
         # x lies on its kinks to within rounding if a prox made it, and otherwise to within `tol`.
         on_kinks = plan.map._ends_in_prox and plan.method._shipped
         reach = max(64 * epsilon(model.dtype), 1e-13 / self._limit) if on_kinks else 3 / _DOUBT
-        error, self.slopes = self._audit.stationarity(multipliers, reach)
+        error, self.slopes = self._audit.stationarity(multipliers, reach, self._limit)
         excess = max(error, 10 * self._audit.infeasibility(multipliers.x)) / self._limit
         self._audit_due, self._audited_residual = n + 10 + n // 5, state.residual / max(2 * excess, 4.0)
         if excess <= 1:

@@ -109,10 +109,6 @@ def _operator_trials(A: LinearOperator, x: Array, y: Array, points: Sampler) -> 
     if facts.non_negative:
         spikes = A._apply((np.abs(x) / (np.abs(x).max() or 1)) ** 16)  # few, so that no entry hides another
         yield "non_negative", spikes, np.abs(spikes)
-    if facts.shift_invariant:
-        axes = range(-facts.shift_invariant, 0)
-        shifted = partial(np.roll, shift=list(axes), axis=axes)
-        yield "shift_invariant", A._apply(shifted(x)), shifted(image)
     for name, gram, v, normal in (
         ("", facts.gram, x, A._adjoint(image)),
         ("co", facts.cogram, y, A._apply(A._adjoint(y))),

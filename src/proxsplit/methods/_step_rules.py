@@ -11,7 +11,7 @@ from .._maps.forward_backward.trial import Trial
 from .._vectors import Array, norm, ratio, squared_norm
 from ._parameters import Parameters, Schedule, number, sequence
 
-_REGROWTH = 1.15
+_REGROWTH = 1.15  # so most first tries pass, yet a step can recover; benchmarks/searches.py counts the cost
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -128,9 +128,6 @@ class _Blocked(LinearOperator):
                 return dense([m.toarray() if scipy.sparse.issparse(m) else m for m in matrices])
             return sparse(list(map(scipy.sparse.csr_array, matrices)), format="csr")
 
-        layouts = [getattr(self, side) for side in ("in_blocks", "out_blocks") if hasattr(self, side)]
-        if any(len(set(blocks.shapes)) > 1 for blocks in layouts):  # end to end, the axes are lost
-            facts["shift_invariant"] = None
         return from_parts(self.parts, join, **facts)
 
     def __repr__(self) -> str:

@@ -130,7 +130,6 @@ class Differences(LinearOperator):
             gram=Gram("fft" if periodic else "dct", eigenvalues),
             matrix=matrix if self.shape[1] <= _MATRIX_LIMIT else None,
             real=True,
-            shift_invariant=len(self.in_shape) - (0 if periodic else 1 + self._axes[-1]),
         )
 
     def _mean_gain(self) -> float:
@@ -296,7 +295,6 @@ class SymmetricGradient(LinearOperator):
         return OperatorStructure(
             norm=G.norm(),
             matrix=matrix if self.shape[1] <= _MATRIX_LIMIT else None,
-            shift_invariant=G._facts.shift_invariant,
             real=True,
         )
 

@@ -27,11 +27,6 @@ def small_matrix(entries: int, build: Callable[[], Any]) -> Any:
     return build if entries <= _MATRIX_ENTRIES else None
 
 
-def shared_last_axes(a: Shape, b: Shape) -> int:
-    """In how many last places two shapes agree."""
-    return [*(m == n for m, n in zip(a[::-1], b[::-1], strict=False)), False].index(False)
-
-
 def summed_to(y: Array, shape: Shape) -> Array:
     """The adjoint of broadcasting from `shape`, as a new array. Long sums are kept in double precision."""
     kept = (1,) * (y.ndim - len(shape)) + shape
@@ -86,7 +81,6 @@ class ZeroOperator(LinearOperator):
             cogram=Gram.multiple(0.0),
             diagonal=0.0 if self.in_shape == self.out_shape else None,
             matrix=small_matrix(self.shape[0], partial(scipy.sparse.csr_array, self.shape)),
-            shift_invariant=shared_last_axes(self.in_shape, self.out_shape),
             real=True,
             non_negative=True,
         )
@@ -161,7 +155,6 @@ class Diagonal(LinearOperator):
             diagonal=np.broadcast_to(d, shape) if shape == out_shape else None,
             gram=Gram("identity", squares),
             matrix=small_matrix(math.prod(out_shape), matrix),
-            shift_invariant=shared_last_axes(d.shape, (1,) * len(shape)),
             real=d.dtype.kind != "c",
             non_negative=d.dtype.kind != "c" and later(lambda: bool(d.min() >= 0)),
             _one_per_row=True,
@@ -319,7 +312,6 @@ class Matrix(LinearOperator):
 
         return OperatorStructure(
             matrix=small_matrix(before * M.size * after, repeated),
-            shift_invariant=len(shape) - 1 - axis,
             real=real,
             non_negative=non_negative,
             _along=(axis, M),

@@ -31,7 +31,6 @@ def from_parts(
         "matrix": matrix if all(part._facts._states("matrix") for part in parts) else None,
         "real": lambda: not any(part._is_complex() for part in parts),
         "non_negative": lambda: all(part._facts.non_negative for part in parts) or None,
-        "shift_invariant": min(part._facts.shift_invariant or 0 for part in parts),
         "_real_linear": any(part._facts._real_linear for part in parts),
     }
     return OperatorStructure(**inherited | facts)

@@ -18,7 +18,7 @@ from ..structure.gram import Gram
 from ..structure.records import OperatorStructure
 from .base import LinearOperator
 from .correlation import Margins, sources
-from .elementary import Identity, shared_last_axes, small_matrix
+from .elementary import Identity, small_matrix
 
 Picker: TypeAlias = Callable[[Array], Array]
 
@@ -51,14 +51,13 @@ class Indexing(LinearOperator):
         y = np.asarray(self._picker()(x))
         return (y.copy() if np.may_share_memory(x, y) else np.ascontiguousarray(y)).reshape(self.out_shape)
 
-    def _structure(self, untouched: int, **facts: Any) -> OperatorStructure:
-        """The structure, given the number of last axes that are left as they are."""
+    def _structure(self, in_order: bool, **facts: Any) -> OperatorStructure:
+        """The structure, given whether the elements stay in their order."""
         pick, shape = self._picker(), self.in_shape
         return OperatorStructure(
             gram=Gram("identity", partial(_copies, pick, shape)),
-            diagonal=1.0 if untouched == len(shape) == len(self.out_shape) else None,
+            diagonal=1.0 if in_order and shape == self.out_shape else None,
             matrix=small_matrix(max(self.shape), partial(_matrix, pick, shape)),
-            shift_invariant=untouched,
             real=True,
             non_negative=True,
             _one_per_row=True,
@@ -105,7 +104,7 @@ class Reshape(Indexing):
         return Reshape(self.out_shape, self.in_shape)
 
     def _declare(self) -> OperatorStructure:
-        return self._structure(shared_last_axes(self.in_shape, self.out_shape), tight=1.0)
+        return self._structure(True, tight=1.0)
 
     def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
         return Reshape(right.in_shape, self.out_shape) if type(right) is Reshape else None
@@ -145,7 +144,7 @@ class Transpose(Indexing):
         return Transpose(self.out_shape, tuple(np.argsort(self._axes)))
 
     def _declare(self) -> OperatorStructure:
-        return self._structure(shared_last_axes(self._axes, tuple(sorted(self._axes))), tight=1.0)
+        return self._structure(self._axes == tuple(sorted(self._axes)), tight=1.0)
 
     def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
         if type(right) is not Transpose:
@@ -236,7 +235,7 @@ class Slice(Indexing):
     def _declare(self) -> OperatorStructure:
         pairs = zip(self._spelled_out()[::-1], self.in_shape[::-1], strict=False)
         whole = [isinstance(part, slice) and range(n)[part] == range(n) for part, n in pairs]
-        return self._structure([*whole, False].index(False), cotight=None if self._repeats() else 1.0)
+        return self._structure(all(whole), cotight=None if self._repeats() else 1.0)
 
     def _merged_with(self, right: LinearOperator) -> LinearOperator | None:
         if not isinstance(right, Slice) or right._redefined:
@@ -345,13 +344,10 @@ class Pad(Indexing):
         return x.copy() if np.may_share_memory(x, y) else np.ascontiguousarray(x)
 
     def _declare(self) -> OperatorStructure:
-        untouched = shared_last_axes(self.in_shape, self.out_shape)
         if self._boundary != "zero":
-            return self._structure(untouched)
+            return self._structure(True)
         shape, pad = self.in_shape, self._picker()
-        return self._structure(
-            untouched, tight=1.0, cogram=Gram("identity", lambda half: pad(np.ones(shape)))
-        )
+        return self._structure(True, tight=1.0, cogram=Gram("identity", lambda half: pad(np.ones(shape))))
 
     def __repr__(self) -> str:
         boundary = "" if self._boundary == "zero" else f", boundary={self._boundary!r}"

@@ -13,7 +13,7 @@ from ..._vectors import Array, Shape
 from ..structure.gram import Gram
 from ..structure.records import OperatorStructure
 from .base import LinearOperator
-from .elementary import shared_last_axes, small_matrix, summed_to
+from .elementary import small_matrix, summed_to
 
 
 def _summing_matrix(shape: Shape, kept: Shape) -> Any:
@@ -64,7 +64,6 @@ class AxisSum(LinearOperator):
             cotight=columns / rows,
             gram=_summing_gram(self.in_shape, self._kept, "dct") if rows < columns else None,
             matrix=small_matrix(columns, partial(_summing_matrix, self.in_shape, self._kept)),
-            shift_invariant=len(self.in_shape) - 1 - self._axes[-1],
             real=True,
             non_negative=True,
         )
@@ -108,7 +107,6 @@ class Broadcast(LinearOperator):
             cogram=None if kept == shape else _summing_gram(shape, kept, "dct"),
             diagonal=1.0 if self.in_shape == shape else None,
             matrix=small_matrix(math.prod(shape), lambda: _summing_matrix(shape, kept).T.tocsr()),
-            shift_invariant=shared_last_axes(self.in_shape, shape),
             real=True,
             non_negative=True,
             _one_per_row=True,

@@ -15,7 +15,7 @@ from ..structure.records import FunctionStructure
 from .base import Projector
 from .staged import in_stages
 
-_SWEEPS = 500
+_SWEEPS = 500  # of Dykstra's iteration, after which projecting in stages is the quicker
 
 
 class Intersection(Projector):

@@ -16,7 +16,7 @@ from ..structure.records import FunctionStructure
 from .base import Projector
 from .staged import in_stages
 
-_MAX_CUTS = 5000
+_MAX_CUTS = 5000  # after which projecting in stages is the quicker
 
 
 class Cut:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ..._vectors import Array, distance, norm
 
-_STAGES, _FAILURES = 200, 6
+_STAGES, _FAILURES = 200, 6  # by then t has been tried over six decades, and no more will help
 
 
 def in_stages(project: Callable[[Array], Array | None], x: Array, u: Array, tol: float) -> Array | None:

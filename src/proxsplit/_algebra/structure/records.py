@@ -91,9 +91,6 @@ class OperatorStructure(Record):
         The basis in which A itself is diagonal, so that ``B @ A`` has a spectrum if B has one there.
     transform : {"fft", "dct"}
         The orthonormal transform over all axes that A is, so that ``Diagonal(d) @ A`` has a spectrum.
-    shift_invariant : int
-        The number of last axes, alike in x and A x, along which A commutes with cyclic shifts. It is then
-        a small matrix at each frequency, which makes solves for several unknowns exact.
     diagonal : array_like
         The d with A x = d * x.
     matrix : ndarray or sparse matrix
@@ -123,7 +120,6 @@ class OperatorStructure(Record):
     cogram: Any = None
     eigenbasis: Basis | None = None
     transform: Basis | None = None
-    shift_invariant: int | None = None
     diagonal: Any = None
     matrix: Any = None
     real: bool | None = None
@@ -162,10 +158,7 @@ class OperatorStructure(Record):
                 ),
                 real=d.dtype.kind != "c",
                 non_negative=lambda: d.dtype.kind != "c" and bool(d.min() >= 0),
-                shift_invariant=next((k for k, n in enumerate(d.shape[::-1]) if n > 1), len(in_shape)),
             )
-        if known.eigenbasis == "fft":
-            known = known._filled(shift_invariant=len(in_shape))
 
         def stated(spectrum: Spectrum | Gram | None, level: float | None, shape: Shape) -> Gram | None:
             if level:

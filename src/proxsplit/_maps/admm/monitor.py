@@ -13,6 +13,12 @@ from .splits import SplitNorms
 _SOLVE_ERROR = 1e-13  # what a factorisation leaves of its right-hand side
 
 
+# In roundings: a move above the first is real, and a scale below the second is lost. The far starts and the
+# offsets of tests/solving/test_edge_cases.py would show these wrong.
+_REAL_MOVE, _LOST = 100, 30
+_MISFIT_SCALE = 10  # a loss's z counts as no larger than this many times its distance from the data
+
+
 class ADMMMonitor(Monitor):
     """The worst of each split's relative primal residual and their joint dual one.
 
@@ -43,12 +49,12 @@ class ADMMMonitor(Monitor):
         extent = norm(x)
         noise = 4 * self.rounding * math.hypot(size, dual, extent if self._cancels else 0.0)
         self._peak_move = max(self._peak_move, move * weight)
-        self._has_moved |= move > 100 * noise
+        self._has_moved |= move > _REAL_MOVE * noise
         slope = self._peak_slope(penalties, norms) or math.inf
         # What the mismatches have just added to u is no slope, and is taken back by the next steps.
         scale = max(dual - unmet, 0.0) + min(self.share * min(self._peak_move / weight, size), slope)
         # Rounding excuses a move, unless the point has run so far off that it would excuse any.
-        lost = self._has_moved and 0 < scale < 30 * noise
+        lost = self._has_moved and 0 < scale < _LOST * noise
         # With no split active, the rounding of the quadratic's gradient moves x along any null space.
         if not dual and self.solves and self.slope:
             error = (4 * self.rounding + _SOLVE_ERROR) * self.slope
@@ -64,7 +70,7 @@ class ADMMMonitor(Monitor):
         # A far start or a long first step must not hide a mismatch that is large beside the answer.
         floor = self.share * min(peak, math.sqrt(self._gains[k]) * extent + self.share**2 * peak)
         scale = max(length, floor)
-        scale = min(scale, max(10 * misfit, self.share * scale))
+        scale = min(scale, max(_MISFIT_SCALE * misfit, self.share * scale))
         return quotient(max(mismatch - noise, 0.0), max(scale, mismatch))
 
     def _peak_slope(self, penalties: Array, norms: Sequence[SplitNorms]) -> float:

@@ -16,9 +16,15 @@ from .splits import SplitNorms
 # below the curvature of the quadratic, as for nearly noiseless data, it pays to go further. The counts of
 # steps in benchmarks/penalties.py would show these wrong.
 _BIASES, _WEAK_PENALTY = (2.5, 4.0), 0.1
+# benchmarks/accuracy.py counts the steps that the rest of these take.
 _TRUST = 100.0  # the factor by which a rough estimate of the penalties may be off
 _SMALLEST_CHANGE = 1.5  # that is worth a new factorisation
 _WIDEST_SPREAD = 1e4  # of one split's penalty from the others', in their natural units
+
+
+_LEAST_DUAL = 1e3  # roundings of z that u must exceed, or s = z + u would lose it
+_CLOSED = 1e-8  # of its peak, at which a squared mismatch counts as gone
+_LOG_RANGE = 46  # a penalty stays within 1e±20 of its first value, whose square single precision can hold
 
 
 def _slope_per_length(model: Model) -> float:
@@ -78,7 +84,7 @@ class Balancer:
     def __init__(self, units: Sequence[float], dtype: DType, natural: Sequence[float] | None) -> None:
         """`natural` are the penalties that would weigh as much as the quadratic, if there is one."""
         self._units, self._count = np.array(units), 0
-        self._natural, self._least = natural, 1e3 * epsilon(dtype)
+        self._natural, self._least = natural, _LEAST_DUAL * epsilon(dtype)
         self._mismatch = self._peak_mismatch = self._move = 0.0
         self._sums = np.zeros((len(units), 4))
 
@@ -94,7 +100,7 @@ class Balancer:
         before, self._mismatch = self._mismatch, mismatch / old.sum()
         self._peak_mismatch = max(self._peak_mismatch, self._mismatch)
         # Splits that stand still always ask for more, until the other terms drown in the solve's rounding.
-        closing = not move * primal and self._mismatch < min(before / 2, 1e-8 * self._peak_mismatch)
+        closing = not move * primal and self._mismatch < min(before / 2, _CLOSED * self._peak_mismatch)
         # Inactive ones always ask for less, until that rounding swamps what the quadratic cannot see.
         before, self._move = self._move, move / old.sum()
         settling = not dual and self._move < before / 4
@@ -103,6 +109,6 @@ class Balancer:
         factors = np.array([corrected(*s) if s.all() else overall for s in self._sums])
         levels = np.log(old * factors / self._units)
         centre, width = np.log(old * overall / self._units).mean(), math.log(_WIDEST_SPREAD)
-        new = self._units * np.exp(levels.clip(centre - width, centre + width).clip(-46, 46))
+        new = self._units * np.exp(levels.clip(centre - width, centre + width).clip(-_LOG_RANGE, _LOG_RANGE))
         self._sums[:] = 0
         return new.tolist() if np.abs(np.log(new / old)).max() > math.log(_SMALLEST_CHANGE) else penalties

@@ -8,6 +8,8 @@ import math
 
 from ..._vectors import Array, DType, epsilon, norm
 
+_SHORT_STEP = 1e-4  # of 1/L, below which a move lost in rounding may yet be far from a solution
+
 
 def quotient(left: float, scale: float) -> float:
     """left / scale, where nothing left counts as solved even if the scale has vanished too."""
@@ -15,6 +17,7 @@ def quotient(left: float, scale: float) -> float:
 
 
 def floor_share(dtype: DType) -> float:
+    """That share. Times the default `tol`, it must stay above rounding."""
     return 1e-2 if dtype.char in "fF" else 1e-3
 
 
@@ -46,7 +49,7 @@ class Monitor:
         if not size + move < self.largest:
             return math.nan
         noise = self.rounding * size
-        move = max(move, noise) if 0 < step * curvature < 1e-4 else max(move - noise, 0.0)
+        move = max(move, noise) if 0 < step * curvature < _SHORT_STEP else max(move - noise, 0.0)
         left = max(move / step, move * curvature / 2)  # a long step cannot hide a long move
         if not self._started:
             self._started, self.reference = True, max(self.reference, gradient if curvature else left)

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from .map import ForwardBackwardMap
 
 
+_CLEAR_OF_ROUNDING = 500  # roundings of f that the test's allowance must exceed for values to decide it
+
+
 def endless(fb: "ForwardBackwardMap", first: float) -> ValueError:
     return ValueError(
         f"the line search cannot end: no step from {first:.3g} down passes its test. The gradient of "
@@ -27,7 +30,7 @@ def _descends(fb: "ForwardBackwardMap", trial: Trial, level: float) -> bool:
         value = fb._forward.value(trial.point)
         if not math.isfinite(value):
             return False
-        if allowance > 500 * fb._monitor.rounding * abs(level):
+        if allowance > _CLEAR_OF_ROUNDING * fb._monitor.rounding * abs(level):
             # By convexity the second test implies the first, which rounding in f may have spoilt.
             excess = value - level + dot(move, trial.gradient)
             return excess <= allowance or -dot(move, trial._rise()) <= allowance
