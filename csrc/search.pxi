@@ -57,6 +57,7 @@ cdef class Misfit:
 
     cdef Problem f
     cdef Workspace work
+    cdef Point own  # room for the gradient and the image where no caller wants them
     cdef object held
 
     def __init__(self, shape, values, columns, row_starts, target, double weight):
@@ -72,6 +73,7 @@ cdef class Misfit:
         f.witness, self.work.move, self.work.gradient = self.zeros(f.n), self.zeros(f.n), self.zeros(f.n)
         self.work.before, self.work.after = self.zeros(f.m), self.zeros(f.m)
         self.work.second.change, self.work.second.image = self.zeros(f.n), self.zeros(f.m)
+        self.own.gradient, self.own.image = self.zeros(f.n), self.zeros(f.m)
 
     cdef void *hold(self, array, Py_ssize_t size) except? NULL:
         self.held.append(array)
@@ -141,6 +143,11 @@ cdef bint image_exceeds(Problem *f, const Point *at, const void *d, void *Ad, do
             return False
         # Go a little past the row at which the sum is expected to reach the bound.
         stop = <Py_ssize_t>min(<double>f.m, 4.0 * done, 1.1 * done * bound / total + 4)
+
+
+cdef void keep_witness(Problem *f, const Trial *to) noexcept nogil:
+    memcpy(f.witness, to.change, f.n * f.itemsize)
+    f.witness_size = to.image_size
 
 
 cdef Status excess(const Problem *f, void *out, const void *image) noexcept nogil:
@@ -286,8 +293,7 @@ def misfit_search(z not None, change, new_image not None, w, Misfit misfit not N
     with nogil:
         status = run_search(f, &rule, &step, &at, &to, &misfit.work)
         if status == DONE and f.target != NULL and to.change != NULL:
-            memcpy(f.witness, to.change, f.n * f.itemsize)
-            f.witness_size = to.image_size
+            keep_witness(f, &to)
     prox.raise_error()
     if Q is not None:
         Q.raise_error()

@@ -4,7 +4,7 @@
 
 from libc.math cimport sqrt
 
-cdef object empty_like = np.empty_like
+cdef object empty = np.empty, empty_like = np.empty_like
 cdef char NATIVE_ORDER = b"<" if np.little_endian else b">"
 
 

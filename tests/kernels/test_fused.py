@@ -253,3 +253,21 @@ def test_dual_steps_on_differences(rng, shape, axes, lengths, method, dtype):
     fit = 2 * ps.LeastSquares(ps.Convolution(np.ones((1, 3, 3)) / 9, shape), random(rng, shape, dtype))
     problems = (fit + 0.05 * f @ G + 0.02 * f @ H for f in (lengths, lengths.shift(0)))
     assert_same_steps(*problems, method, "fused differences", 8)
+
+
+@pytest.mark.parametrize("layout", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize("search", [ps.methods.CruzNghia(), ps.methods.CruzNghia(initial=7, shrink=0.3)])
+@pytest.mark.parametrize("split", [False, True])
+def test_whole_steps(rng, layout, search, split, dtype):
+    A, b = rng.standard_normal((21, 37)), random(rng, 21, dtype)
+    opaque = ps.linear_operator(A.__matmul__, A.T.__matmul__, 37, 21)
+    ball = ps.LevelSet(lambda x: np.abs(x).sum() - 2, np.sign)
+    method = ps.methods.HybridCQ(step=search, theta=0.1) if split else ps.methods.ProjectionContraction(step=search)
+    problems = (
+        ps.SplitFeasibility(ball, M, ps.Point(b)) if split else 2 * ps.LeastSquares(M, b) + ps.L1Norm()
+        for M in (layout(A), opaque)
+    )
+    for ours, theirs in islice(zip(*(ps.iterate(problem, method) for problem in problems), strict=True), 4):
+        assert ours.step == pytest.approx(theirs.step, rel=1e-2)
+        assert split or ours.residual == pytest.approx(theirs.residual, rel=1e-2)
+        assert_close(ours.x, theirs.x, 20_000)

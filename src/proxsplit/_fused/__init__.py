@@ -22,6 +22,7 @@ from . import (
     synthesis_blur,
     undecimated_split,
     wavelet_shrink,
+    whole_step,
 )
 
 # Of those for one slot, the first that fits is taken.
@@ -35,6 +36,7 @@ KERNELS.extend(
         synthesis_blur.KERNEL,
         matrix_misfit.SQUARES_KERNEL,
         matrix_misfit.DISTANCE_KERNEL,
+        whole_step.KERNEL,
         haar.KERNEL,
         wavelet_shrink.KERNEL,
         undecimated_split.KERNEL,

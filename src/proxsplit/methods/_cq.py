@@ -12,10 +12,11 @@ from .._maps.common.base import Map, Unsuitable
 from .._maps.forward_backward.map import Step
 from .._maps.split.map import SplitMap
 from .._model.model import Model
+from .._maps.forward_backward.whole import Ending
 from .._vectors import Array, combine, dot, ratio, squared_norm
 from ._base import Method, State
 from ._parameters import Schedule, sequence
-from ._step_rules import CruzNghia, Lopez
+from ._step_rules import CruzNghia, Lopez, whole_steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,9 +164,13 @@ class HybridCQ(_Relaxing):
     theta: Schedule = sequence(0.0, ends="[)")
 
     def _iterate(self, split: SplitMap, x: Array) -> Iterator[State]:
+        compiled = whole_steps(split, self.step, Ending.POLYAK)
         for beta, theta in zip(self._each("beta"), self._each("theta"), strict=False):
             split.relax(x)
-            trial = split.step(x, self.step, limit=0.5)
-            y, gradient = trial.point, trial.point_gradient
-            x = combine(1, y, -beta * ratio(split.value(y), squared_norm(gradient) + theta), gradient)
-            yield State(x, solution=y, step=trial.step)
+            if compiled:
+                x, trial = compiled(x, beta, theta)
+            else:
+                trial = split.step(x, self.step, limit=0.5)
+                y, gradient = trial.point, trial.point_gradient
+                x = combine(1, y, -beta * ratio(split.value(y), squared_norm(gradient) + theta), gradient)
+            yield State(x, solution=trial.point, step=trial.step)

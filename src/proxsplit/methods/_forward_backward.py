@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._maps.forward_backward.map import ForwardBackwardMap, Step
+from .._maps.forward_backward.whole import Ending
 from .._vectors import Array, combine, dot, norm, ratio, squared_norm
 from ._base import Method, State, default_share, relaxed
 from ._parameters import Schedule, number, sequence
-from ._step_rules import CruzNghia, Search
+from ._step_rules import CruzNghia, Search, whole_steps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,16 +83,18 @@ class ProjectionContraction(Method):
     _step_rules = (CruzNghia,)
 
     def _iterate(self, fb: ForwardBackwardMap, x: Array) -> Iterator[State]:
+        compiled = whole_steps(fb, self.step, Ending.CONTRACTION)
+        searched = self.step.delta if isinstance(self.step, CruzNghia) else 0.0
         for relaxation in self._each("relaxation"):
-            trial = fb.step(x, self.step, limit=0.5)
-            delta = (
-                self.step.delta
-                if isinstance(self.step, CruzNghia)
-                else trial.step * (fb.lipschitz or 0) or 0.5
-            )
-            d = combine(1, trial.move, -trial.step, trial.gradient_change)
-            eta = (1 - delta) * ratio(trial.distance**2, squared_norm(d))
-            x = combine(1, x, -relaxation * eta, d)
+            if compiled:
+                x, trial = compiled(x, relaxation * (1 - searched))
+                fb._measured(trial)
+            else:
+                trial = fb.step(x, self.step, limit=0.5)
+                delta = searched or trial.step * (fb.lipschitz or 0) or 0.5
+                d = combine(1, trial.move, -trial.step, trial.gradient_change)
+                eta = (1 - delta) * ratio(trial.distance**2, squared_norm(d))
+                x = combine(1, x, -relaxation * eta, d)
             yield State(x, solution=trial.point, residual=trial.residual, step=trial.step)
 
 

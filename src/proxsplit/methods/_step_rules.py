@@ -1,6 +1,7 @@
 """Line searches, and rules that choose a step without one."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from .._checks import within
 from .._maps.common.criteria import Criterion, Test, criterion
 from .._maps.forward_backward.map import ForwardBackwardMap, StepRule
 from .._maps.forward_backward.trial import Trial
+from .._maps.forward_backward.whole import WHOLE_STEP, Ending
 from .._vectors import Array, norm, ratio, squared_norm
 from ._parameters import Parameters, Schedule, number, sequence
 
@@ -32,8 +34,12 @@ class Search(Parameters, StepRule):
     def _take(self, fb: ForwardBackwardMap, x: Array, correction: Array | None) -> Trial:
         if correction is not None:
             raise TypeError("a line search takes no correction; use a fixed step or Adaptive")
-        first = fb._memory or self.initial or fb._natural_step()
-        trial = fb._search(x, first, self._criterion)
+        return self._noted(fb, fb._search(x, self._first(fb), self._criterion))
+
+    def _first(self, fb: ForwardBackwardMap) -> float:
+        return fb._memory or self.initial or fb._natural_step()
+
+    def _noted(self, fb: ForwardBackwardMap, trial: Trial) -> Trial:
         if self.warm_start and not trial._negligible:
             fb._memory = trial.step
         elif self.initial is None and not trial._negligible:
@@ -224,3 +230,16 @@ class Lopez(Parameters, StepRule):
         gradient = fb.gradient(x)
         step = rho * ratio(fb.value(x), squared_norm(gradient))
         return fb._attempt(x, step or fb._natural_step(), gradient, correction)
+
+
+def whole_steps(fb: ForwardBackwardMap, rule: object, ending: Ending) -> Callable[..., tuple[Array, Trial]] | None:
+    """A compiled ``take(x, a, b)`` for a `CruzNghia` search and this ending, if a kernel has one."""
+    if type(rule) is not CruzNghia or (whole := WHOLE_STEP.build(fb)) is None:
+        return None
+    fb._prepare()
+
+    def take(x: Array, a: float, b: float = 0.0) -> tuple[Array, Trial]:
+        x, trial = whole(x, rule._first(fb), rule._criterion, ending, a, b)
+        return x, rule._noted(fb, trial)
+
+    return take

@@ -9,6 +9,8 @@ from ..._vectors import Array, combine, dot
 if TYPE_CHECKING:
     from .map import ForwardBackwardMap
 
+NEGLIGIBLE = 8  # roundings of a point, below which a move says nothing
+
 
 class Trial:
     """The step from x to z = FB(x) = prox(x − α∇f(x)). What is costly is computed when asked for.
@@ -44,7 +46,7 @@ class Trial:
         self._fb, self._start, self._gradient_norm, self._size = fb, start, gradient_norm, size
         self.point, self.step, self.distance = point, step, distance
         # A move within rounding says nothing about the gradient's change, or about the step.
-        self._negligible = distance <= 8 * fb._monitor.rounding * size
+        self._negligible = distance <= NEGLIGIBLE * fb._monitor.rounding * size
         self._gradient: Array | None = None
         self._change: Array | None = None
         self._second: Array | None = None
