@@ -161,7 +161,12 @@ class Misfit:
 
 def misfit_image(image: _Array, gradient: _Array | None, f: Misfit, x: _Array) -> None: ...
 def misfit_step(
-    f: Misfit, prox: Prox, x: _Array, step: float, criterion: tuple[int, float, float, float, float], *rest: float
+    f: Misfit,
+    prox: Prox,
+    x: _Array,
+    step: float,
+    criterion: tuple[int, float, float, float, float],
+    *rest: float,
 ) -> tuple[_Array, _Array, _Array, float, float, float, float]: ...
 def misfit_adjoint(gradient: _Array, f: Misfit, r: _Array) -> None: ...
 def misfit_search(

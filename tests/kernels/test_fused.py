@@ -262,7 +262,11 @@ def test_whole_steps(rng, layout, search, split, dtype):
     A, b = rng.standard_normal((21, 37)), random(rng, 21, dtype)
     opaque = ps.linear_operator(A.__matmul__, A.T.__matmul__, 37, 21)
     ball = ps.LevelSet(lambda x: np.abs(x).sum() - 2, np.sign)
-    method = ps.methods.HybridCQ(step=search, theta=0.1) if split else ps.methods.ProjectionContraction(step=search)
+    method = (
+        ps.methods.HybridCQ(step=search, theta=0.1)
+        if split
+        else ps.methods.ProjectionContraction(step=search)
+    )
     problems = (
         ps.SplitFeasibility(ball, M, ps.Point(b)) if split else 2 * ps.LeastSquares(M, b) + ps.L1Norm()
         for M in (layout(A), opaque)

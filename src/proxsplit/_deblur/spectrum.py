@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
+from .._algebra.operators.convolution import Convolution
 from .._algebra.operators.correlation import transfer
 from .._runtime import one_blas_thread
 from .._vectors import Array, Shape
@@ -94,9 +95,8 @@ def _smeared_gain(psf: Array, shape: Shape) -> Array:
 def periodogram(planes: Sequence[Array], psf: Array) -> Periodogram:
     shape = planes[0].shape
     taper = window(shape)
-    transforms = [
-        scipy.fft.rfftn((taper * scipy.ndimage.laplace(plane)).astype(np.float32)) for plane in planes
-    ]
+    laplace = Convolution(scipy.ndimage.laplace(np.pad(np.ones((1,) * len(shape)), 1)), shape)
+    transforms = [scipy.fft.rfftn((taper * (laplace @ plane)).astype(np.float32)) for plane in planes]
 
     laplacian = laplacian_symbol(shape)
     resolved = laplacian > min(1, (6 * np.pi / max(shape)) ** 2)

@@ -18,7 +18,9 @@ def _take(
     fb: ForwardBackwardMap, f: MatrixMisfit, x: Array, first: float, rule: Criterion, *ending: Ending | float
 ) -> tuple[Array, Trial]:
     limits = first * SMALLEST_SHARE, NEGLIGIBLE * fb._monitor.rounding
-    new, z, image, *sizes = _kernels.misfit_step(f._misfit, fb._backward.kernel, x, first, rule, *limits, *ending)
+    new, z, image, *sizes = _kernels.misfit_step(
+        f._misfit, fb._backward.kernel, x, first, rule, *limits, *ending
+    )
     if not sizes[0]:
         raise endless(fb, first)
     f._remember(z, [image])

@@ -10,9 +10,9 @@ from typing import ClassVar
 from .._algebra.problems import SplitFeasibility
 from .._maps.common.base import Map, Unsuitable
 from .._maps.forward_backward.map import Step
+from .._maps.forward_backward.whole import Ending
 from .._maps.split.map import SplitMap
 from .._model.model import Model
-from .._maps.forward_backward.whole import Ending
 from .._vectors import Array, combine, dot, ratio, squared_norm
 from ._base import Method, State
 from ._parameters import Schedule, sequence

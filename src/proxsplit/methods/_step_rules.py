@@ -232,7 +232,9 @@ class Lopez(Parameters, StepRule):
         return fb._attempt(x, step or fb._natural_step(), gradient, correction)
 
 
-def whole_steps(fb: ForwardBackwardMap, rule: object, ending: Ending) -> Callable[..., tuple[Array, Trial]] | None:
+def whole_steps(
+    fb: ForwardBackwardMap, rule: object, ending: Ending
+) -> Callable[..., tuple[Array, Trial]] | None:
     """A compiled ``take(x, a, b)`` for a `CruzNghia` search and this ending, if a kernel has one."""
     if type(rule) is not CruzNghia or (whole := WHOLE_STEP.build(fb)) is None:
         return None
