@@ -107,7 +107,7 @@ def compare(name, problem, method, theirs, b):
     adds = iter(lambda: np.add(b, other, out=out) is None, True)
     rounds = [(step_seconds(ours, 7), step_seconds(theirs, 1), step_seconds(adds, 7)) for _ in range(3)]
     step, peer, add = np.median(rounds, axis=0)
-    note = f"{step / add:.2g} np.add passes; after 3 steps the iterates differ by {difference:.0e}"
+    note = f"{step / add:.1f} np.add passes; after 3 steps the iterates differ by {difference:.0e}"
     row(name, step, peer, "SciPy and PyWavelets", note=note)
 
 
