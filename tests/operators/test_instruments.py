@@ -40,6 +40,25 @@ def test_nufft_on_whole_frequencies_is_the_centred_dft(rng):
     assert_close(ps.NUFFT(len(x), np.arange(-15_000, 15_000)[:, None]) @ x, expected, 1e6)
 
 
+@pytest.mark.parametrize("prior", [0.1 * ps.L1Norm(), ps.SquaredNorm()], ids=repr)
+def test_least_squares_steps_take_the_toeplitz_form(prior, rng, monkeypatch):
+    A = ps.NUFFT((2, 5, 6), rng.uniform(-3, 3, (40, 2))) @ ps.Diagonal(
+        random(rng, (2, 5, 6), complex), shape=(5, 6)
+    )
+    b, x = random(rng, A.out_shape, complex), random(rng, A.in_shape, complex)
+    fit = ps.LeastSquares(A, b)
+    assert_close(fit.gradient(x), A.H @ (A @ x - b), 1000)
+    calls, transform = [], ps.NUFFT._transform
+    monkeypatch.setattr(ps.NUFFT, "_transform", lambda *given: calls.append(1) or transform(*given))
+    method = None if prior._facts.smooth else ps.methods.FISTA()
+    steps = iter(ps.iterate(fit + prior, method))
+    next(steps)
+    calls.clear()
+    for _ in range(5):
+        next(steps)
+    assert not calls
+
+
 def test_nufft_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "finufft", None)
     with pytest.raises(ImportError, match=r"proxsplit\[nufft\]"):

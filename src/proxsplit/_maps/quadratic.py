@@ -22,8 +22,10 @@ from .common.monitor import floor_share, quotient
 def _hessian_product(term: Term, d: Array) -> Array:
     """The term's Hessian times d."""
     K = term.operator
-    y = d if K is None else K._apply(d)
     curvature = term.atom._facts.curvature
+    if curvature and K is not None and K._facts._quick_normal:
+        return term.weight * curvature * K._apply_normal(d)
+    y = d if K is None else K._apply(d)
     if not curvature:
         y = term.atom._gradient(y) - term.atom._gradient(np.zeros_like(y))
     return term.weight * (curvature or 1.0) * (y if K is None else K._adjoint(y))

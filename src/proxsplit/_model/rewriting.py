@@ -21,6 +21,7 @@ from .._algebra.variables.affine import Expression
 from .._algebra.variables.objective import Objective, Statement, as_objective, layout_of
 from .._checks import as_array, like
 from .._vectors import Array, DType, Shape, complex_dtype, real_dtype
+from .flattening import reshaping_remedy, warn_if_flattened
 from .model import Model, on_reals
 
 
@@ -53,6 +54,7 @@ def normal_form(
     )
     idle = tuple(filter(_vanishes, terms))
     terms = _collected([_folded(term, shape, dtype) for term in terms if term not in idle])
+    warn_if_flattened(terms, shape)
     field = problem._A if isinstance(problem, Inclusion) and not isinstance(problem._A, Function) else None
     model = Model(problem, shape, dtype, tuple(terms or [Term(Zero(), shape)]), field, idle=idle)
     return model, np.zeros(shape, dtype) if start is None else start.astype(dtype)
@@ -81,7 +83,11 @@ def _shape(problem: OnArrays, start: Array | None) -> Shape:
     if not start.ndim:
         raise ValueError("x0 must be an array in the shape of the unknown; for one number, use [x0]")
     if not problem._accepts(start.shape):
-        raise ValueError(f"x0 has shape {start.shape}, which does not fit {problem!r}{problem._shape_note()}")
+        flattened = start.ndim > 1 and problem._domain_shape == (start.size,)
+        remedy = f"; pass x0.ravel(), or {reshaping_remedy(start.shape)}" * flattened
+        raise ValueError(
+            f"x0 has shape {start.shape}, which does not fit {problem!r}{problem._shape_note()}{remedy}"
+        )
     return start.shape
 
 

@@ -75,7 +75,14 @@ class Composed(Compound):
         return self.outer._value(y)
 
     def _gradient(self, x: Array) -> Array:
+        if self.operator._facts._quick_normal and (curvature := self.outer._facts.curvature):
+            return curvature * self.operator._apply_normal(x) + self._gradient_at_zero(x.dtype)
         return self.operator._adjoint(self.outer._gradient(self._image(x)))
+
+    @cached
+    def _gradient_at_zero(self, dtype: DType) -> Array:
+        origin = self._image(np.zeros(self.operator.in_shape, dtype))
+        return self.operator._adjoint(self.outer._gradient(origin))
 
     @derived
     def lipschitz(self) -> float | None:

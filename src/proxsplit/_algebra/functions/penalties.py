@@ -198,7 +198,9 @@ class TotalVariation(ProxableFunction):
         self._spacing = None if spacing is None else tuple(positive(h, "spacing") for h in np.ravel(spacing))
 
     def _declare(self) -> FunctionStructure:
-        return FunctionStructure(homogeneous=True, exact_prox=False, coercive=False)
+        return FunctionStructure(
+            homogeneous=True, exact_prox=False, coercive=False, _infers_axes=self._axes is None
+        )
 
     def _accepts(self, shape: Shape) -> bool:
         try:

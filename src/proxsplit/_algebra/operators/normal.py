@@ -15,7 +15,7 @@ import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
 from ..._checks import like
-from ..._numerics.conjugate_gradients import conjugate_gradients
+from ..._numerics.conjugate_gradients import WarmStarts, conjugate_gradients
 from ..._numerics.fourier import Basis, multiplier
 from ..._vectors import Array, DType, Shape, epsilon, norm, real_dtype
 from ..structure.gram import Gram
@@ -33,6 +33,7 @@ _PRECONDITIONER_FLOOR = 1e-3  # a model that is wrong at the edges must not be t
 _EXACT_SYMBOL, _NEAR_SYMBOL = 1e-11, 0.5  # the errors of symbols to solve and to precondition with
 _BLOCK_LIFT = 1e-13
 _SPARSE_WORK = 2e10  # operations in a sparse factorisation
+_NEARBY_SIZE = 10_000  # unknowns, from which a near symbol beats factorisations, as in examples/tgv.py
 
 
 def unguessed(solve: Solver) -> Callable[[Array], Array]:
@@ -300,17 +301,16 @@ class _Iterative(NormalSystem):
                 operator.add, (w * K._apply_normal(x) for w, K in zip(weights, self.operators, strict=True))
             )
 
+        improve = WarmStarts(apply, precondition)
+
         def solve(r: Array, guess: Array | None) -> Array:
-            floor = 4 * epsilon(self.dtype) * norm(r)
-            x = np.zeros_like(r) if guess is None else guess
-            r = r if guess is None else r - apply(guess)
-            target, steps = (
-                (floor, self.most_steps or 10 * self.size) if guess is None else (max(floor, norm(r) / 4), 50)
-            )
-            if norm(r) > floor:
-                for x, residual in islice(conjugate_gradients(apply, x, r, precondition), steps):  # noqa: B007, B020
-                    if not residual > target:
-                        break
+            if guess is not None:
+                return improve(r, guess)
+            x, floor = np.zeros_like(r), 4 * epsilon(self.dtype) * norm(r)
+            steps = islice(conjugate_gradients(apply, x, r, precondition), self.most_steps or 10 * self.size)
+            for x, residual in steps if floor else ():  # noqa: B007
+                if not residual > floor:
+                    break
             return x
 
         return solve
@@ -335,6 +335,8 @@ def normal_system(operators: Sequence[LinearOperator], dtype: DType) -> NormalSy
         return blocks
     shape: Shape = operators[0].in_shape
     size = math.prod(shape)
+    if blocks is not None and size > _NEARBY_SIZE:
+        return _Iterative(operators, dtype, blocks)
     if not all(K._facts._states("matrix") or K._facts.tight for K in operators):
         return _Dense(operators, dtype) if size <= _PROBE_LIMIT else _Iterative(operators, dtype, blocks)
     matrices = [K._facts.matrix for K in operators]
