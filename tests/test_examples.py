@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gallery
 import numpy as np
 import pytest
 from skimage.io import imread
@@ -17,6 +18,27 @@ ERRORS = {
     "matrix_game": ("gain from deviating", 1e-4),
     "cython_resolvent": ("difference from Python", 1e-8),
 }
+# The gallery's scripts take longer. Their models are also solved at a small size, beside CVXPY.
+GALLERY_GAINS = {
+    "tgv": 1,
+    "ct": 10,
+    "multicoil_mri": 15,
+    "radial_mri": 15,
+    "super_resolution": 5,
+    "varying_blur": 4,
+}
+GALLERY_ERRORS = {
+    "robust_pca": ("relative error", 1e-3),
+    "segmentation": ("share of wrong pixels", 0.03),
+    "optical_flow": ("relative error", 0.2),
+    "optimal_transport": ("relative error", 1e-4),
+    "graphical_lasso": ("relative error", 0.25),
+    "multitask": ("relative error", 0.15),
+}
+
+
+def with_gallery(quick, slow):
+    return [*quick, *(pytest.param(name, marks=pytest.mark.exhaustive) for name in slow)]
 
 
 def run(name, folder):
@@ -33,21 +55,27 @@ def run(name, folder):
 
 
 def test_every_example_is_tested():
-    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {*GAINS, *ERRORS, "real_blur"}
+    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {*GAINS, *ERRORS, *gallery.CASES, "real_blur"}
 
 
-@pytest.mark.parametrize("name", GAINS)
+@pytest.mark.parametrize("name", with_gallery(GAINS, GALLERY_GAINS))
 def test_image_improves(name, tmp_path):
     before, after = map(float, re.findall(r": (\S+) dB", run(name, tmp_path)))
-    assert after > before + GAINS[name]
+    assert after > before + (GAINS | GALLERY_GAINS)[name]
     assert (tmp_path / "output" / f"{name}.png").is_file()
 
 
-@pytest.mark.parametrize("name", ERRORS)
+@pytest.mark.parametrize("name", with_gallery(ERRORS, GALLERY_ERRORS))
 def test_error_is_small(name, tmp_path):
-    label, bound = ERRORS[name]
+    label, bound = (ERRORS | GALLERY_ERRORS)[name]
     assert abs(float(re.search(rf"{label}: (\S+)", run(name, tmp_path))[1])) < bound
     assert (tmp_path / "output" / f"{name}.png").is_file()
+
+
+@pytest.mark.parametrize("name", [*GALLERY_GAINS, *GALLERY_ERRORS])
+def test_gallery_model_reaches_the_optimum_of_cvxpy(name):
+    result, _, error, violation = gallery.compare(gallery.CASES[name]())
+    assert result.converged and abs(error) < 1e-4 and violation < 1e-4
 
 
 def test_real_blur_steepens_edges(tmp_path):
