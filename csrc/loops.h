@@ -7,7 +7,7 @@
 
 #include <stdint.h>
 
-enum { PS_SUMS = 4, PS_MAX_HAAR_LEVELS = 6, PS_TABLE_PADDING = 32 };
+enum { PS_SUMS = 4, PS_MAX_HAAR_LEVELS = 6, PS_TABLE_PADDING = 32, PS_PANEL = 4, PS_PANEL_PADDING = 32 };
 
 /* Parallel projections (plane, angle, detector) of images (plane, row, column), or the adjoint. At an angle
  * whose three entries in `geometry` are t, b and a, pixel (i, j) lies at t + b i + a j on the detector,
@@ -173,6 +173,11 @@ typedef struct {
      * nearly fits in the cache is best swept forwards and backwards in turn. */
     int (*sweep)(const void *A, int64_t m, int64_t n, const void *x, const void *shift, void *y, void *g,
                  int backwards);
+
+    /* out[c stride + i] = the sum over k < count of shares[k PS_PANEL + c] columns[k][i], for c < PS_PANEL and
+     * i < n. It reads and writes up to PS_PANEL_PADDING elements beyond n. */
+    void (*panel)(void *out, int64_t stride, const void *const *columns, const void *shares, int count,
+                  int64_t n);
 
     int (*filter)(const ps_filter *f);
     int (*spectral_pass)(const ps_spectral_pass *pass, double *sums);

@@ -34,7 +34,8 @@ endforeach
 programme = static_library(
   'programme',
   'programme/admm.c', 'programme/judge.c', 'programme/ldl.c', 'programme/line_search.c', 'programme/newton.c',
-  'programme/ordering.c', 'programme/rays.c', 'programme/scaling.c', 'programme/solver.c', 'programme/system.c',
+  'programme/ordering.c', 'programme/rays.c', 'programme/scaling.c', 'programme/solver.c',
+  'programme/symbolic.c', 'programme/system.c',
   c_args: loop_args,
   gnu_symbol_visibility: 'hidden',
 )

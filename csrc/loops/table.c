@@ -6,6 +6,7 @@
 #include "haar.h"
 #include "hypersurface.h"
 #include "matvec.h"
+#include "panel.h"
 #include "radon.h"
 #include "spectral.h"
 #include "split.h"
@@ -23,6 +24,7 @@ const ps_loops TABLE = {
     .tally_above = tally_above,
     .primal_residual = primal_residual,
     .sweep = sweep,
+    .panel = panel,
     .filter = filter,
     .spectral_pass = spectral_pass,
     .arrange_symbol = arrange_symbol,

@@ -1,163 +1,156 @@
-/* A left-looking factorisation in which whole supernodes update one column at a time
- * (Ng and Peyton, SIAM Journal on Scientific Computing 14(5), 1993). */
+/* A left-looking supernodal factorisation (Ng and Peyton, SIAM Journal on Scientific Computing 14(5), 1993).
+ *
+ * What is stored is M = L D, so that entry (i, j) loses M_ik M_jk / D_k for each k < j. An unknown that
+ * is taken out has 1 / D = 0, and its column is never read. */
 #include "ldl.h"
 
-#include <limits.h>
 #include <math.h>
 #include <string.h>
 
-/* Row i of L is what the entries of row i of K reach by climbing the elimination tree, which the first
- * walk builds as it goes. Each column that is met advances its cursor, and records i if there is room. */
-static void walk_rows(const ps_ldl *f, const ps_sparse *entries, const int *place, int *parent, int *seen,
-                      int *cursor, int *rows)
+#include "../loops.h"
+
+/* With fewer columns than this, an update is not worth summing before it is scattered. */
+enum { NARROW = 3 };
+
+static inline double *column_end(const ps_ldl *f, int j) { return f->value + f->start[j + 1]; }
+static inline int column_length(const ps_ldl *f, int j) { return f->start[j + 1] - f->start[j]; }
+
+/* Take share * values from the column of rows[0], in these rows. */
+static inline void subtract(const ps_ldl *f, const int *rows, int length, double share, const double *values)
 {
-    for (int i = 0; i < f->size; i++) {
-        seen[i] = i;
-        for (int k = entries->start[f->order[i]]; k < entries->start[f->order[i] + 1]; k++)
-            for (int j = place[entries->index[k]]; j < i && seen[j] != i; j = parent[j]) {
-                if (!parent[j]) parent[j] = i;
-                if (rows) rows[cursor[j]] = i;
-                cursor[j]++;
-                seen[j] = i;
-            }
-    }
+    double *restrict end = column_end(f, rows[0]);
+    if (f->from_end[rows[0]] == length)
+        for (int i = 0; i < length; i++) end[i - length] -= share * values[i];
+    else
+        for (int i = 0; i < length; i++) end[-f->from_end[rows[i]]] -= share * values[i];
 }
 
-int ps_ldl_analyse(ps_ldl *f, ps_arena *arena, int size, const ps_sparse *entries, double most_work)
+/* Columns first <= k < stop end in these rows. Update by them the columns of the first `targets` rows. */
+static inline void update(const ps_ldl *f, int first, int stop, const int *rows, int length, int targets)
 {
-    f->size = size;
-    f->order = ZEROS(arena, int, size);
-    f->end = ZEROS(arena, int, size);
-    f->waiting = ZEROS(arena, int, size);
-    f->next = ZEROS(arena, int, size);
-    f->reached = ZEROS(arena, int, size);
-    f->inverse = ZEROS(arena, double, size);
-    f->column = ZEROS(arena, double, size);
-    f->sum = ZEROS(arena, double, size);
-    f->matrix.start = ZEROS(arena, int, size + 1);
-    f->matrix.index = ZEROS(arena, int, entries->start[size] / 2);
-    f->matrix.value = ZEROS(arena, double, entries->start[size] / 2);
-    f->factor.start = ZEROS(arena, int, size + 1);
-    int *parent = ZEROS(arena, int, size);
-    if (arena->failed) return PS_NO_MEMORY;
-    const int status = ps_minimum_degree(size, entries, most_work, f->order);
-    if (status) return status;
-
-    int *place = f->waiting, *seen = f->next, *count = f->reached, *start = f->factor.start;
-    for (int j = 0; j < size; j++) place[f->order[j]] = j;
-    for (int j = 0, filled = 0; j < size; f->matrix.start[++j] = filled)
-        for (int k = entries->start[f->order[j]]; k < entries->start[f->order[j] + 1]; k++)
-            if (place[entries->index[k]] > j) {
-                f->matrix.index[filled] = place[entries->index[k]];
-                f->matrix.value[filled++] = entries->value[k];
-            }
-
-    walk_rows(f, entries, place, parent, seen, count, NULL);
-    for (int j = 0; j < size; j++) {
-        f->work += 0.5 * count[j] * (count[j] + 1.0);
-        if (f->work > most_work || count[j] > INT_MAX - start[j]) return PS_TOO_DENSE;
-        start[j + 1] = start[j] + count[j];
-    }
-    for (int j = size - 1; j >= 0; j--)
-        f->end[j] = parent[j] == j + 1 && count[j] == count[j + 1] + 1 ? f->end[j + 1] : j + 1;
-    f->factor.index = ZEROS(arena, int, start[size]);
-    f->factor.value = ZEROS(arena, double, start[size]);
-    if (arena->failed) return PS_NO_MEMORY;
-    memcpy(count, start, sizeof(int) * size);
-    walk_rows(f, entries, place, parent, seen, count, f->factor.index);
-    return PS_DONE;
-}
-
-/* Take from the column at hand what columns first <= k < stop of one supernode add to it. Their last
- * `length` entries are in the same rows, and the first of those is the column's own. */
-static inline void update(const ps_ldl *f, int first, int stop, int length)
-{
-    const int *ends = f->factor.start + 1, *rows = f->factor.index + ends[first] - length;
-    double *restrict column = f->column, *restrict sum = f->sum;
-    const double *held[4];
-    double share[4];
-    int count = 0, summed = 0;
-    for (int k = first; k < stop; k++) {
-        held[count] = f->factor.value + ends[k] - length;
-        share[count] = held[count][0] * f->inverse[k];
-        if (share[count] == 0 || ++count < 4) continue;
-        if (!summed) memset(sum, 0, sizeof(double) * length);
-        const double *a = held[0], *b = held[1], *c = held[2], *d = held[3];
-        for (int i = 0; i < length; i++)
-            sum[i] += (share[0] * a[i] + share[1] * b[i]) + (share[2] * c[i] + share[3] * d[i]);
-        count = 0, summed = 1;
-    }
-    if (!summed) {
-        while (count--)
-            for (int i = 0; i < length; i++) column[rows[i]] -= share[count] * held[count][i];
+    if (stop - first < NARROW) {
+        for (int k = first; k < stop; k++) {
+            const double *column = column_end(f, k) - length;
+            for (int t = 0; t < targets && f->inverse[k] != 0; t++)
+                if (column[t] != 0 && f->inverse[rows[t]] != 0)
+                    subtract(f, rows + t, length - t, column[t] * f->inverse[k], column + t);
+        }
         return;
     }
-    while (count--)
-        for (int i = 0; i < length; i++) sum[i] += share[count] * held[count][i];
-    for (int i = 0; i < length; i++) column[rows[i]] -= sum[i];
+    const int64_t stride = length + PS_PANEL_PADDING;
+    for (int t = 0; t < targets;) {
+        int chosen[PS_PANEL], width = 0, count = 0;
+        for (; t < targets && width < PS_PANEL; t++)
+            if (f->inverse[rows[t]] != 0) chosen[width++] = t;
+        const void *columns[PS_WIDEST];
+        double shares[PS_WIDEST][PS_PANEL];
+        for (int k = first; k < stop && width; k++) {
+            if (f->inverse[k] == 0) continue;
+            const double *column = column_end(f, k) - length;
+            for (int c = 0; c < PS_PANEL; c++) shares[count][c] = c < width ? column[chosen[c]] * f->inverse[k] : 0;
+            columns[count++] = column + chosen[0];
+        }
+        if (!count) return;
+        ps_loops_for(sizeof(double))->panel(f->sums, stride, columns, shares, count, length - chosen[0]);
+        for (int c = 0; c < width; c++)
+            subtract(f, rows + chosen[c], length - chosen[c], 1, f->sums + c * stride + chosen[c] - chosen[0]);
+    }
 }
 
-/* Queue a supernode for the column that its `length` last rows begin with. */
-static inline void enqueue(ps_ldl *f, int first, int length)
+/* Queue a supernode for the one that its last `left` rows begin in. */
+static inline void enqueue(ps_ldl *f, int index, int left)
 {
-    if (!length) return;
-    const int row = f->factor.index[f->factor.start[first + 1] - length];
-    f->reached[first] = length;
-    f->next[first] = f->waiting[row];
-    f->waiting[row] = first;
+    if (!left) return;
+    ps_supernode *s = f->supernodes + index, *target = f->supernodes + f->owner[s->rows_end[-left]];
+    s->left = left;
+    s->next = target->waiting;
+    target->waiting = index;
+}
+
+/* Fill a supernode with its part of K. Until its pivots are known, `inverse` tells which columns are in. */
+static inline void load(ps_ldl *f, const ps_supernode *s, const double *diagonal)
+{
+    const ps_sparse K = f->matrix;
+    for (int k = column_length(f, s->first); k > 0; k--) f->from_end[s->rows_end[-k]] = k;
+    for (int j = s->first; j < s->stop; j++) {
+        if (!(f->inverse[j] = isfinite(f->value[f->start[j]] = diagonal[f->order[j]]))) continue;
+        for (int k = K.start[j]; k < K.start[j + 1]; k++) column_end(f, j)[-f->from_end[K.index[k]]] = K.value[k];
+    }
 }
 
 int ps_ldl_factor(ps_ldl *f, const double *diagonal)
 {
-    const ps_sparse K = f->matrix, L = f->factor;
-    double *column = f->column;
     int lost = 0;
-    memset(f->waiting, -1, sizeof(int) * f->size);
-    memset(column, 0, sizeof(double) * f->size);
-    for (int j = 0, first = 0, alive = 0; j < f->size; j++) {
-        const double entry = diagonal[f->order[j]];
-        const int present = isfinite(entry), length = L.start[j + 1] - L.start[j];
-        for (int s = f->waiting[j], next; s >= 0; s = next) {
-            next = f->next[s];
-            if (present) update(f, s, f->end[s], f->reached[s]);
-            enqueue(f, s, f->reached[s] - 1);
+    memset(f->value, 0, sizeof(double) * f->start[f->size]);
+    for (int index = 0; index < f->count; index++) f->supernodes[index].waiting = -1;
+    for (int index = 0; index < f->count; index++) {
+        const ps_supernode *s = f->supernodes + index;
+        load(f, s, diagonal);
+        for (int earlier = s->waiting, next; earlier >= 0; earlier = next) {
+            const ps_supernode *source = f->supernodes + earlier;
+            const int *rows = source->rows_end - source->left;
+            int targets = 1;
+            while (targets < source->left && rows[targets] < s->stop) targets++;
+            update(f, source->first, source->stop, rows, source->left, targets);
+            next = source->next;
+            enqueue(f, earlier, source->left - targets);
         }
-        f->inverse[j] = 0;
-        if (present) {
-            if (first < j) update(f, first, j, length + 1);
-            for (int k = K.start[j]; k < K.start[j + 1]; k++) column[K.index[k]] += K.value[k];
-            for (int k = L.start[j]; k < L.start[j + 1]; k++) {
-                L.value[k] = column[L.index[k]];
-                column[L.index[k]] = 0;
-            }
-            const double pivot = entry + column[j];
-            if (pivot * entry > 0) f->inverse[j] = 1 / pivot, alive = 1;
-            else lost++;
+        int alive = 0;
+        for (int j = s->first; j < s->stop; j++) { /* a panel of columns, and then each by those before it */
+            const int length = column_length(f, j), panel = j - (j - s->first) % PS_PANEL;
+            const int *rows = s->rows_end - length;
+            if (j > panel)
+                for (int k = panel; k < j; k++) update(f, k, k + 1, rows, length, 1);
+            else if (j > s->first)
+                update(f, s->first, j, rows, length, s->stop - j < PS_PANEL ? s->stop - j : PS_PANEL);
+            if (f->inverse[j] == 0) continue;
+            const double pivot = f->value[f->start[j]];
+            if (pivot * diagonal[f->order[j]] > 0) f->inverse[j] = 1 / pivot, alive = 1;
+            else f->inverse[j] = 0, lost++;
         }
-        if (f->end[j] == j + 1) {
-            if (alive) enqueue(f, first, length);
-            first = j + 1, alive = 0;
-        }
+        if (alive) enqueue(f, index, column_length(f, s->stop - 1) - 1);
     }
     return lost;
 }
 
+/* A supernode of several columns works on a copy of its rows of u, in which they are contiguous. */
+static void forward(const ps_ldl *f, const ps_supernode *s, double *restrict u, double *restrict copy)
+{
+    const int length = column_length(f, s->first), *rows = s->rows_end - length;
+    if (s->stop - s->first == 1) {
+        const double share = u[s->first] * f->inverse[s->first], *column = f->value + f->start[s->first];
+        for (int i = 1; i < length && share != 0; i++) u[rows[i]] -= share * column[i];
+        return;
+    }
+    for (int i = 0; i < length; i++) copy[i] = u[rows[i]];
+    for (int j = s->first, k = 0; j < s->stop; j++, k++) {
+        const double share = copy[k] * f->inverse[j], *column = column_end(f, j) - length;
+        if (share == 0) continue;
+        for (int i = k + 1; i < length; i++) copy[i] -= share * column[i];
+    }
+    for (int i = 0; i < length; i++) u[rows[i]] = copy[i];
+}
+
+static void backward(const ps_ldl *f, const ps_supernode *s, double *restrict u, double *restrict copy)
+{
+    const int length = column_length(f, s->first), *rows = s->rows_end - length;
+    for (int i = 0; i < length; i++) copy[i] = u[rows[i]];
+    for (int j = s->stop - 1, k = j - s->first; k >= 0; j--, k--) {
+        const double *column = column_end(f, j) - length;
+        double known[4] = {0};
+        int i = f->inverse[j] == 0 ? length : k + 1;
+        for (; i + 4 <= length; i += 4)
+            for (int lane = 0; lane < 4; lane++) known[lane] += column[i + lane] * copy[i + lane];
+        for (; i < length; i++) known[0] += column[i] * copy[i];
+        u[j] = copy[k] = (copy[k] - (known[0] + known[2]) - (known[1] + known[3])) * f->inverse[j];
+    }
+}
+
 void ps_ldl_solve(const ps_ldl *f, double *x)
 {
-    const ps_sparse L = f->factor;
-    double *restrict u = f->sum;
+    double *u = f->sums, *copy = f->sums + f->size;
     for (int j = 0; j < f->size; j++) u[j] = x[f->order[j]];
-    for (int j = 0; j < f->size; j++) {
-        const double share = u[j] * f->inverse[j];
-        if (share == 0) continue;
-        for (int k = L.start[j]; k < L.start[j + 1]; k++) u[L.index[k]] -= share * L.value[k];
-    }
-    for (int j = f->size - 1; j >= 0; j--) {
-        double known = 0;
-        if (f->inverse[j] != 0) {
-#pragma omp simd reduction(+ : known)
-            for (int k = L.start[j]; k < L.start[j + 1]; k++) known += L.value[k] * u[L.index[k]];
-        }
-        x[f->order[j]] = u[j] = (u[j] - known) * f->inverse[j];
-    }
+    for (int index = 0; index < f->count; index++) forward(f, f->supernodes + index, u, copy);
+    for (int index = f->count - 1; index >= 0; index--) backward(f, f->supernodes + index, u, copy);
+    for (int j = 0; j < f->size; j++) x[f->order[j]] = u[j];
 }

@@ -15,20 +15,32 @@ typedef struct {
     double *value;
 } ps_sparse;
 
+/* A supernode is a run of columns of L that share their rows below it. Its columns are stored whole from
+ * their diagonals down, so all of them end alike, and a row is found by its distance from the end. */
+enum { PS_WIDEST = 32 };
+
 typedef struct {
-    int size;
-    double work;       /* the multiply-adds of a factorisation */
-    int *order;        /* the unknown that is eliminated at each place */
-    ps_sparse matrix;  /* K below its diagonal, by columns, in that order */
-    ps_sparse factor;  /* L D, likewise */
-    double *inverse;   /* of D */
-    int *end;          /* the place after a column's supernode: a run of columns with one pattern */
-    int *waiting, *next, *reached;
-    double *column, *sum;
+    int first, stop;   /* its columns */
+    int *rows_end;     /* the end of the list of its rows */
+    int left, next;    /* while factoring: the rows that it has yet to update; the next in its queue */
+    int waiting;       /* the first of those that are to update it */
+} ps_supernode;
+
+typedef struct {
+    int size, count;
+    int *order;       /* the unknown that is eliminated at each place */
+    ps_sparse matrix; /* K below its diagonal, by columns, in that order */
+    ps_supernode *supernodes;
+    int *owner;       /* the supernode of each column */
+    int *start;       /* where each column of L D begins in `value` */
+    double *value;
+    double *inverse;  /* of D */
+    int *from_end;    /* work space */
+    double *sums;
 } ps_ldl;
 
 /* An order of elimination with little fill. The graph is symmetric, and has no loops. */
-int ps_minimum_degree(int size, const ps_sparse *graph, double most_work, int *order);
+int ps_minimum_degree(int size, const ps_sparse *edges, double most_work, int *order);
 
 /* Prepare for the matrix with these entries off its diagonal, given on both sides of it. */
 int ps_ldl_analyse(ps_ldl *f, ps_arena *arena, int size, const ps_sparse *entries, double most_work);

@@ -5,6 +5,8 @@
 
 /* More steps of ADMM spare few of Newton's, and cost as much. */
 enum { ADMM_STEPS = 50 };
+/* Judging a step of ADMM costs more than taking it, so that is done less often where it takes long. */
+enum { MANY_ENTRIES = 20000, JUDGED_EVERY = 5 };
 /* Changes of penalty without progress, after which data in single precision are taken to have no solution
  * as they stand; and after which the solver gives up. */
 enum { SHORT_PATIENCE = 20, PATIENCE = 300 };
@@ -64,11 +66,15 @@ static void turn_to_feasibility(ps_solver *s)
     ps_judge(s);
 }
 
-static void seek_rays(ps_solver *s, double *move)
+/* An error that is falling fast is not one that a ray keeps up. */
+static void seek_rays(ps_solver *s, ps_errors before)
 {
+    const ps_errors now = s->judge.errors;
     if (s->verdict) return;
-    if (s->judge.errors.primal > 0 && ps_finds_dual_ray(s, move + s->data.n)) s->verdict = PS_INFEASIBLE;
-    else if (s->judge.errors.dual > 0 && !s->descends && ps_finds_primal_ray(s, move)) turn_to_feasibility(s);
+    if (now.primal > before.primal / 4 && ps_finds_dual_ray(s, s->newton.move + s->data.n))
+        s->verdict = PS_INFEASIBLE;
+    else if (now.dual > before.dual / 4 && !s->descends && ps_finds_primal_ray(s, s->newton.move))
+        turn_to_feasibility(s);
 }
 
 static void watch_progress(ps_solver *s)
@@ -88,14 +94,16 @@ void ps_solver_step(ps_solver *s)
     s->steps++;
     if (!s->refines) {
         ps_admm_step(s);
-        ps_judge(s);
+        const int large = s->data.A.start[s->data.m] + s->data.P.start[s->data.n] > MANY_ENTRIES;
+        if (!large || s->admm.taken < JUDGED_EVERY || s->admm.taken % JUDGED_EVERY == 0) ps_judge(s);
         s->refines = s->admm.taken == ADMM_STEPS || largest(s->x, s->data.n) > RUNAWAY * s->data.unit;
         if (s->refines) ps_newton_take_over(s);
     } else if (ps_newton_step(s)) {
+        const ps_errors before = s->judge.errors;
         s->idle++;
         ps_judge(s);
         ps_newton_adapt(s);
-        seek_rays(s, s->newton.move);
+        seek_rays(s, before);
     }
     watch_progress(s);
 }
