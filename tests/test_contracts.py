@@ -483,7 +483,10 @@ def test_an_operator_s_subclass_keeps_none_of_its_parent_s_shortcuts(f):
     ps.testing.check_structure(A, trials=1)
 
 
-@each([f for f in FUNCTIONS if is_public(f) and f._facts.proxable and f._facts.exact_prox] + [ps.TotalVariation()])
+@each(
+    [f for f in FUNCTIONS if is_public(f) and f._facts.proxable and f._facts.exact_prox]
+    + [ps.TotalVariation()]
+)
 def test_a_function_s_subclass_keeps_none_of_its_parent_s_shortcuts(f, rng):
     if isinstance(f, ps.Projector):
         g, expected = with_hooks(f, _project=lambda hook, x: hook(x - 1) + 1), f.shift(1.0)

@@ -16,6 +16,8 @@ import proxsplit as ps
         ((2, 4, 3, 9), {"axes": (1, 2, 3), "spacing": (3, 1, 1)}),
         ((40, 50, 70), {"boundary": "periodic"}),
         ((2, 3, 2, 3), {}),
+        ((3, 1, 2), {"boundary": "periodic"}),
+        ((6, 5, 1), {}),
     ],
 )
 def test_value_and_gradient(shape, options, dtype, rng):

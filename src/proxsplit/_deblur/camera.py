@@ -42,6 +42,9 @@ class Camera(NamedTuple):
     gain: float
     read_variance: float  # with that of any background that the offset includes
     background: float = 0.0  # an even light above the offset, which the scene is nowhere darker than
+    excess: float = (
+        0.0  # what the fit takes for no light at all, where the background is too dark to give room
+    )
 
     def variance(self, level: float) -> float:
         return self.gain * max(level - self.offset, 0.0) + self.read_variance
@@ -189,7 +192,11 @@ def _fit(crops: Sequence[Crop], offset: float | None) -> Camera:
     gain = max(gain, read_variance / (_MOST_READ_NOISE * light), light / _MOST_PHOTONS)
     camera = Camera(offset, float(gain), float(read_variance))
     background = dark - offset - _SLACK * math.sqrt(camera.variance(dark))
-    return camera._replace(background=max(background, 0.0)) if is_even else camera
+    if not is_even:
+        return camera
+    # Where the bound cannot sink, the noise that it would turn into light is taken off the data instead.
+    excess = min(max(-background, 0.0), _SLACK * math.sqrt(read_variance)) / 2
+    return camera._replace(background=max(background, 0.0), excess=excess)
 
 
 def depends_on_signal(crops: Sequence[Crop]) -> bool:

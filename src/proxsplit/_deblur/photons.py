@@ -85,7 +85,7 @@ def begin(pixels: Array, keep: Array | None, settings: Settings) -> Run:
     light[region] += (settings.offset - darkest) / gain
 
     shift = settings.camera.shift(darkest) / gain
-    counts = np.maximum(light[region] + shift, 0)
+    counts = np.maximum(light[region] + (shift - settings.camera.excess / gain), 0)
     boundary = "periodic" if settings.boundary == "unknown" else settings.boundary
     A: LinearOperator = Convolution(settings.psf[None], shape, boundary=boundary)
     for plane in light:

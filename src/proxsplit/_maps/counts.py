@@ -98,6 +98,8 @@ class CountsMap(Map):
         ]
         totals = (t.weight * b.sum(dtype=float) for t, b in zip(parts.likelihoods, self._counts, strict=True))
         self._total = float(sum(totals))
+        # Rounding may leave a rate at zero or below, where its count is zero.
+        self._least_rate = epsilon(model.dtype) ** 2 * max(float(b.max()) for b in self._counts) or 1.0
         self._kernels = [line for term in parts.penalties for line in term.atom._facts._kernels]
         self.sensitivity: Any = 1.0  # Aᵀ1, with the slope of the linear terms
 
@@ -147,27 +149,26 @@ class CountsMap(Map):
         return value, gradient
 
     def _divergence(self, counts: Array, rates: Array) -> tuple[float, Array]:
-        """Σ b log(b/m) − b + m, and 1 − b/m. Rounding may leave a rate at zero or below, where b is zero."""
-        least = epsilon(rates.dtype) ** 2 * float(counts.max()) or 1.0
-        ratios = np.maximum(rates, least)
+        """Σ b log(b/m) − b + m, and 1 − b/m."""
+        ratios = rates.clip(self._least_rate, np.inf)
         np.divide(counts, ratios, out=ratios)
-        terms = np.maximum(ratios, epsilon(rates.dtype) ** 2)
+        terms = ratios + epsilon(rates.dtype) ** 2  # for 0 log 0
         np.log(terms, out=terms)
         terms *= counts
         terms += np.subtract(rates, counts, out=rates)
-        return float(terms.sum(dtype=float)), np.subtract(1, ratios, out=ratios)
+        return float(terms.sum()), np.subtract(1, ratios, out=ratios)
 
-    @property
-    def rounding(self) -> float:
-        """What the objective may be off by."""
-        return 8 * epsilon(self._model.dtype) * self._total
+    def rounding(self, value: float) -> float:
+        """What this value of the objective may be off by."""
+        return 8 * epsilon(self._model.dtype) * (self._total + abs(value))
 
     def _relative(self, weighted_squares: float, changes: Array) -> float:
         """The root mean square of the `changes` g / w, over the light: it weights each by w x.
 
         An element on the bound has no light, so one that ought to leave it gets a weight of its own.
+        The changes are overwritten.
         """
-        rising = np.minimum(changes, 0)
+        rising = changes.clip(-np.inf, 0, out=changes)
         return math.sqrt(weighted_squares / self._total + _DARK * squared_norm(rising) / rising.size)
 
     def residual_of(self, x: Array, gradient: Array) -> float:
@@ -187,7 +188,7 @@ class RootPoint(NamedTuple):
 
 def _light(lower: Any, upper: Any, sensitivity: list[Any], u: Array) -> Array:
     x = np.square(u)
-    x /= sensitivity[0]
+    x *= 1 / sensitivity[0]
     if lower is not None and lower.any():
         x += like(lower, x)
     return x if upper is None else np.minimum(x, like(upper, x), out=x)
@@ -228,7 +229,7 @@ class RootMap(CountsMap):
 
     def at(self, u: Array) -> RootPoint:
         value, changes = self.evaluate([self._decoder()(u)])
-        changes /= self.sensitivity
+        changes *= 1 / self.sensitivity
         if self._largest is not None:
             changes[(abs(u) >= self._largest) & ((changes < 0) | (self._largest == 0))] = 0
         gradient = u * changes

@@ -149,15 +149,16 @@ def _search(root: RootMap, point: RootPoint, u: Array) -> RootPoint | None:
 
     Near the solution rounding hides the decrease, and the slope is judged instead (Hager and Zhang, 2005).
     """
+    rounding = root.rounding(point.value)
     for _ in range(_TRIALS):
         if not (slope := dot(point.gradient, u - point.u)) < 0:
             break
         with np.errstate(over="ignore", invalid="ignore"):
             new = root.at(u)
         rise = new.value - point.value if math.isfinite(new.residual) else math.inf
-        if rise <= _ARMIJO * slope - root.rounding:
+        if rise <= _ARMIJO * slope - rounding:
             return new
-        if rise <= root.rounding and dot(new.gradient, u - point.u) <= (2 * _ARMIJO - 1) * slope:
+        if rise <= rounding and dot(new.gradient, u - point.u) <= (2 * _ARMIJO - 1) * slope:
             return new
         del new
         combine(_SHRINK, u, 1 - _SHRINK, point.u, out=u)
