@@ -4,14 +4,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ._deblur import Restoration, choose_settings, restore
+from ._deblur import Restoration, choose_for_photograph, restore
 from ._solving.result import ConvergenceWarning
 from ._tiles.lazy import is_lazy, restore_lazily
 
 
 def deblur(
     image: Any,
-    psf: Any,
+    psf: Any = None,
     *,
     prior: Any = "default",
     weight: float | None = None,
@@ -20,6 +20,9 @@ def deblur(
     noise_level: float | None = None,
     offset: Any = None,
     spacing: Sequence[float] | None = None,
+    gamma: str | float | None = None,
+    saturation: float | None = None,
+    refine_psf: bool = False,
     boundary: str = "unknown",
     bounds: tuple[float | None, float | None] | None = None,
     mask: Any = None,
@@ -28,7 +31,7 @@ def deblur(
     tol: float | None = None,
     progress: bool = False,
 ) -> Restoration:
-    """Restore an image from a known blur, with the noise level and the weight chosen from the data.
+    """Restore a blurred image, with the noise level and the weight chosen from the data.
 
     It minimises ½‖psf ∗ x − image‖² + weight · prior(x), written in the same algebra as any other problem.
 
@@ -39,9 +42,10 @@ def deblur(
         axis, come first and count independent frames, which share one noise level and weight.
         Of a Dask or Zarr array only a few crops are read now: the result's image is a Dask array,
         which is restored in overlapping tiles when it is computed.
-    psf : array_like
+    psf : array_like, optional
         The point-spread function, with its centre at ``n // 2``. It is scaled to sum 1, and may
-        be larger than the image.
+        be larger than the image. Without one, the shake, motion or defocus of a picture is found as by
+        `psf.estimate`, and a picture that shows none is left as it is; see the result's `psf` and `verdict`.
     prior : str, function, Resolvent or callable
         "default" is 0.5 Σ‖∇x‖ + 0.4 Σ‖∇²x‖, with a quadratic term that only very smooth images feel
         and, for bright objects on a dark field, a pull towards the background.
@@ -64,6 +68,14 @@ def deblur(
     spacing : sequence of float, optional
         The size of a pixel along each axis of the PSF, in any one unit, so that the default prior and "tv"
         are alike in all directions of space. By default it is even, but (2, 1, 1) for a stack of counts.
+    gamma : "srgb" or float, optional
+        The curve that the pixels are encoded with, as those of a JPEG are. The image is restored in linear
+        light, which is not negative, and encoded again. White is the largest integer of its type, or 1.0.
+    saturation : float, optional
+        A pixel from this level up is only known to be at least this bright; with "poisson" it is ignored.
+        Without a PSF the level is found, if there is one.
+    refine_psf : bool
+        Improve a 2-D PSF from the picture first. Of a motion or a disk, the size and the angle are fitted.
     boundary : {"unknown", "reflect", "periodic", "zero", "nearest"}
         What the blur drew on outside the frame. "unknown" solves for it, as a real picture needs.
     bounds : (lower, upper), optional
@@ -88,6 +100,8 @@ def deblur(
     -----
     ConvergenceWarning
         If the steps run out, unless `tol` is 0.
+    UserWarning
+        If the PSF is a motion or a disk that the picture plainly contradicts.
 
     Examples
     --------
@@ -98,7 +112,7 @@ def deblur(
     >>> bool(np.std(restored - sharp) < 0.5 * np.std(blurred.astype(float) - sharp))
     True
     """
-    settings = choose_settings(
+    settings = choose_for_photograph(
         image,
         psf,
         prior=prior,
@@ -108,6 +122,9 @@ def deblur(
         noise_level=noise_level,
         offset=offset,
         spacing=spacing,
+        gamma=gamma,
+        saturation=saturation,
+        refine_psf=refine_psf,
         boundary=boundary,
         bounds=bounds,
         mask=mask,

@@ -15,6 +15,7 @@ from .job import restore_file
 from .masking import Masking, read_mask
 from .messages import collected_warnings, complain, describe, say
 from .offsets import read_offsets
+from .photography import Photography
 from .recipe import Recipe
 from .report import Report
 
@@ -45,7 +46,7 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
     blur = Blur.of(arguments.psf, arguments)
     options = model_options(arguments, from_optics=blur.uses_optics)
     offset = arguments.offset or ("auto" if blur.uses_optics and options["noise"] == "poisson" else None)
-    specs = arguments.psf if len(arguments.psf) > 1 else arguments.psf[0]
+    specs = arguments.psf if len(arguments.psf) > 1 else next(iter(arguments.psf), None)
     implied = {"psf": specs, "noise": options["noise"], "offset": offset}
     return Recipe(
         options=options,
@@ -55,7 +56,8 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         advises=arguments.noise is None and options["noise"] == "gaussian",
         memory=arguments.memory,
         workers=arguments.workers,
-        masking=Masking(mask, arguments.saturation, arguments.ignore_nan),
+        photography=Photography.of(arguments, options["noise"]),
+        masking=Masking(mask, None, arguments.ignore_nan),
         axes=arguments.axes,
         tile=arguments.tile,
         series=arguments.series,

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._files import Image
 from .._files.acquisition import Channel
 from .._psf.measured import Measurement, normalize
@@ -104,7 +106,11 @@ class Blur:
         if len(set(map(len, shapes))) > 1:
             raise ValueError("some of the PSFs are 2-D and some are 3-D; give each channel the same kind")
         is_stack = any(letter in "ZQ" and n > 1 for letter, n in zip(axes, shape, strict=False))
-        is_volume = is_stack and (self.spacing is None or len(self.spacing) == 3 or image.voxel_size[0])
+        is_volume = (
+            self.sources
+            and is_stack
+            and (self.spacing is None or len(self.spacing) == 3 or image.voxel_size[0])
+        )
         arrangement = arrange(shape, axes, shapes[0] if shapes else (1,) * (3 if is_volume else 2))
         depth = () if arrangement.depth is None else (arrangement.depth,)
         space = tuple(shape[axis] for axis in (*depth, axes.index("Y"), axes.index("X")))
@@ -116,6 +122,8 @@ class Blur:
         self, channels: tuple[Channel, ...], voxel: Voxel, space: Shape, tell: Callable[[str], None]
     ) -> list[Array]:
         count = len(channels)
+        if not self.sources:  # They are yet to be found.
+            return [np.ones((1, 1))] * count
         sources = [for_channel(self.sources, number, count, "--psf") for number in range(count)]
         models = {
             number: self.optics.parameters(source.kind, channels[number], number, count)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._deblur import Restoration
 from .._files.depth import Encoding
 from .._files.errors import require
 from .._files.extras import OME
@@ -13,13 +14,14 @@ from .._files.formats.ome import ome_axes
 from .._tiles.sources import Input
 from .._vectors import Array, Shape
 from .arrangement import Arrangement
-from .panels import sheet
+from .panels import psf_panel, sheet
+from .recipe import Recipe
 
 _LONGEST = 2048  # A larger image is cropped, since shrinking it would hide the blur.
 _MOST_CHANNELS, _MOST_PLANES = 8, 32
 
 
-def before_and_after(before: Sequence[Any], after: Sequence[Any]) -> Array:
+def before_and_after(before: Sequence[Any], after: Sequence[Any], psfs: Sequence[Array] = ()) -> Array:
     """Return a row for each of the arranged channels, with one black and one white for both its halves."""
     rows = []
     for number, pair in enumerate(list(zip(before, after, strict=True))[:_MOST_CHANNELS], 1):
@@ -32,11 +34,24 @@ def before_and_after(before: Sequence[Any], after: Sequence[Any]) -> Array:
         name = f", channel {number}" if len(before) > 1 else ""
         span = white - black or 1
         rows.append([(f"Before{name}", (old - black) / span), (f"After{name}", (new - black) / span)])
+        if psfs:
+            psf = psfs[number - 1]
+            rows[-1].append((f"PSF, {psf.shape[0]}x{psf.shape[1]}", psf_panel(psf, old.shape)))
     return sheet(rows)
 
 
+def found_psfs(results: Sequence[Restoration], recipe: Recipe) -> list[Array]:
+    """Return the PSFs if they were estimated or refined, and so are news."""
+    return [result.psf for result in results if recipe.photography.is_blind or recipe.photography.refines]
+
+
 def compare_files(
-    source: Input, restored: Input, axes: str, arrangement: Arrangement, encoding: Encoding
+    source: Input,
+    restored: Input,
+    axes: str,
+    arrangement: Arrangement,
+    encoding: Encoding,
+    psfs: Sequence[Array] = (),
 ) -> Array:
     """The same for images on disk, which are read in parts. `axes` are those that the writer was given."""
     before, after = _lazy(source), _lazy(restored)
@@ -48,7 +63,7 @@ def compare_files(
     after = after.reshape([before.shape[axis] for axis in order]).transpose(np.argsort(order).tolist())
     if not encoding.keeps_scale:
         after = after * (encoding.white / encoding.limits[1])
-    return before_and_after(arrangement.channels(before), arrangement.channels(after))
+    return before_and_after(arrangement.channels(before), arrangement.channels(after), psfs)
 
 
 def _lazy(source: Input) -> Any:

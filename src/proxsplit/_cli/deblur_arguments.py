@@ -12,7 +12,8 @@ from .._deblur.arguments import BOUNDARIES, NOISES
 from .messages import UsageError
 
 _DESCRIPTION = """Restore PNG, TIFF, JPEG, .npy, Zarr, FITS, ND2, CZI or LIF images
-from a known blur. The noise level and the weight of the prior are chosen from each image.
+from a known blur, or photographs from an unknown one. The noise level and the weight of the
+prior are chosen from each image.
 Bit depth, alpha and metadata are kept."""
 
 PSFS = """PSFs, with lengths in pixels:
@@ -27,6 +28,7 @@ PSFS = """PSFs, with lengths in pixels:
 
 _EXAMPLES = """
 examples:
+  proxsplit deblur photo.jpg -o sharp.jpg --compare
   proxsplit deblur cells.nd2 --psf optics -o cells.ome.tif
   proxsplit deblur photo.jpg --psf motion:length=15,angle=30 -o sharp.png --compare
   proxsplit deblur scan.png --psf gaussian:sigma=4,size=9 --prior haar --weight 1e-4 -o sharp.png
@@ -87,6 +89,7 @@ _COUNT = _value(int, lambda n: n > 0, "a whole number from 1 up")
 _BOUND = _value(float, math.isfinite, "a number or 'none'", "none")
 _BACKGROUND = _value(float, math.isfinite, "a number or 'auto'", "auto")
 _SATURATION = _value(float, math.isfinite, "a number or 'max'", "max")
+_GAMMA = _value(float, lambda x: 0.2 <= x <= 5, "'srgb' or a number from 0.2 to 5", "srgb")
 _AXES = _value(str.upper, _are_axes, "letters out of PTZCQ, then YX or YXS")
 _PATH = _value(str, bool, "a name")
 _PRIOR = _value(
@@ -122,7 +125,7 @@ def declare_psf_options(parser: argparse.ArgumentParser, blur: Any) -> None:
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s IN [IN ...] --psf PSF -o OUT [options]"
+    parser.usage = "%(prog)s IN [IN ...] [--psf PSF] -o OUT [options]"
     parser.description, parser.epilog = _DESCRIPTION, PSFS + _EXAMPLES
     parser.add_argument("inputs", nargs="+", type=_PATH, metavar="IN", help="the blurred images")
     parser.add_argument(
@@ -134,7 +137,14 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("blur")
     add = group.add_argument
-    add("--psf", required=True, action="append", type=_PATH, help="as below: one, or one for each channel")
+    add(
+        "--psf",
+        action="append",
+        default=[],
+        type=_PATH,
+        help="as below: one, or one a channel (default: estimate it)",
+    )
+    add("--refine-psf", action="store_true", help="improve the given PSF from the picture first")
     declare_psf_options(parser, group)
     add(
         "--boundary",
@@ -165,6 +175,12 @@ def declare(parser: argparse.ArgumentParser) -> None:
         metavar="LEVEL",
         help="the camera's level without light: numbers, a file of dark frames, or 'auto' as optics imply",
     )
+    add(
+        "--gamma",
+        type=_GAMMA,
+        metavar="CURVE",
+        help="srgb or a power; 1 is linear (default: as the file says)",
+    )
     add("--noise-level", type=_NON_NEGATIVE, metavar="SIGMA", help="the noise, in the units of the pixels")
     add("--bounds", nargs=2, type=_BOUND, metavar=("LOW", "HIGH"), help="limit the result; 'none' is open")
     add("--non-negative", action="store_true", help="keep the result from falling below 0")
@@ -177,7 +193,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--saturation",
         type=_SATURATION,
         metavar="LEVEL",
-        help="those from LEVEL up; 'max' is the file's white",
+        help="those from LEVEL up, though none darker; 'max' is the file's white",
     )
     add("--ignore-nan", action="store_true", help="those that are NaN or infinite")
 
@@ -203,6 +219,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         help="%(choices)s (default: as the input); floats are not clipped",
     )
     add("--compare", action="store_true", help="also write before and after, as NAME-compare.png")
+    add("--save-psf", type=_PATH, metavar="FILE", help="also write the PSF that was used")
     add("--overwrite", action="store_true", help="replace existing files, though never an input")
 
     group = parser.add_argument_group("large images, which are tiled by themselves if OUT is .tif or .zarr")

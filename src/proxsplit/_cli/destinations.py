@@ -18,6 +18,7 @@ class Paths:
     input: str
     output: str
     comparison: str | None
+    psf: str | None = None
 
 
 def is_zarr(path: str) -> bool:
@@ -42,12 +43,16 @@ def plan_paths(arguments: argparse.Namespace) -> list[Paths]:
             f"{out}: --format asks for .{arguments.format}; end the name so, or in / for a folder"
         )
 
+    if arguments.save_psf and len(inputs) > 1:
+        raise UsageError("--save-psf names one file, but each input has its own PSF; give one input")
+
     outputs = [os.path.join(out, _name(path, arguments.format)) for path in inputs] if is_folder else [out]
     plans = [
         Paths(
             path,
             output,
             f"{os.path.splitext(output.rstrip(os.sep))[0]}-compare.png" if arguments.compare else None,
+            arguments.save_psf,
         )
         for path, output in zip(inputs, outputs, strict=True)
     ]
@@ -92,7 +97,7 @@ def _check_distinct(plans: list[Paths], protected: list[str | None]) -> None:
     read, stores = set(map(_identity, present)), list(filter(is_store, present))
     sources: dict[Hashable, str] = {}
     for plan in plans:
-        for target in filter(None, (plan.output, plan.comparison)):
+        for target in filter(None, (plan.output, plan.comparison, plan.psf)):
             identity = _identity(target)
             if identity in read:
                 raise UsageError(f"{target}: it is an input, which is never replaced; give -o another name")

@@ -10,7 +10,17 @@ from .._files import Image
 from .._files.provenance import with_step
 
 # These say where and how a command runs, and do not change its result.
-_INCIDENTAL = {"inputs", "output", "format", "compare", "overwrite", "workers", "scheduler", "run"}
+_INCIDENTAL = {
+    "inputs",
+    "output",
+    "format",
+    "compare",
+    "save_psf",
+    "overwrite",
+    "workers",
+    "scheduler",
+    "run",
+}
 _INCIDENTAL |= {"json", "explain", "quiet"}
 
 

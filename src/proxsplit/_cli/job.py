@@ -8,11 +8,13 @@ import numpy as np
 from .. import _files as files
 from .._api import deblur
 from .._deblur import Restoration, choose_settings, peak_bytes
+from .._deblur.photograph import at_most
 from .._files.table import is_store
 from .blur import Fitted
-from .comparison import before_and_after
+from .comparison import before_and_after, found_psfs
 from .destinations import Paths, is_zarr, takes_tiles
 from .history import with_history
+from .psf_files import save_psfs
 from .recipe import RESERVE, Recipe
 from .tiled_job import restore_in_tiles
 
@@ -26,10 +28,11 @@ def restore_file(paths: Paths, recipe: Recipe) -> list[Restoration]:
         return restore_in_tiles(paths, recipe)
     header = files.read_header(paths.input, series=recipe.series, limited=not takes_tiles(paths.output))
     fitted = recipe.blur.fitted(header.blank, recipe.axes, recipe.tell)
+    recipe = recipe.for_input(paths.input, header.blank)
     recipe.masking.check(header.blank, fitted.arrangement.axes)
     files.check_output(paths.output, like=header.blank, dtype=recipe.dtype, overwrite=recipe.overwrite)
-    if paths.comparison:
-        files.check_output(paths.comparison, overwrite=recipe.overwrite)
+    for extra in filter(None, (paths.comparison, paths.psf)):
+        files.check_output(extra, overwrite=recipe.overwrite)
     needed = memory_needed(header, fitted, recipe)
     over_budget = recipe.memory is not None and needed + RESERVE > recipe.memory
     if over_budget or (takes_tiles(paths.output) and needed > files.available_memory()):
@@ -44,6 +47,7 @@ def memory_needed(header: files.Header, fitted: Fitted, recipe: Recipe) -> int:
     arguments = recipe.arguments(fitted, int(np.argmax([psf.size for psf in fitted.psfs])))
     settings = choose_settings(blank, channel_axis=-1, **arguments)
     settings = replace(settings, precision=settings.dtype)  # The pixels may call for it.
+    settings = at_most(settings, recipe.photograph)
     masked = recipe.masking.is_active
     per_sample = 2 * header.dtype.itemsize + 2 * masked + bool(others) * np.dtype(settings.dtype).itemsize
     return per_sample * math.prod(header.shape) + peak_bytes(settings, blank.shape, masked=masked)
@@ -58,7 +62,9 @@ def _restore_in_memory(paths: Paths, fitted: Fitted, recipe: Recipe) -> list[Res
     results: list[Restoration] = []
     for index, (pixels, mask) in enumerate(zip(channels, masks, strict=True)):
         arguments = recipe.arguments(fitted, index)
-        result = deblur(pixels, mask=mask, channel_axis=-1, progress=recipe.progress, **arguments)
+        result = deblur(
+            pixels, mask=mask, channel_axis=-1, progress=recipe.progress, **arguments | recipe.photograph
+        )
         recipe.advise(pixels, arguments["psf"], mask, -1)
         if not results:  # only now, to keep it out of the peak of a single solve
             restored = np.empty(image.pixels.shape, result.image.dtype)
@@ -69,6 +75,10 @@ def _restore_in_memory(paths: Paths, fitted: Fitted, recipe: Recipe) -> list[Res
     like = with_history(arrangement.labelled(image, paths.output), paths.input, recipe.flags, results)
     files.write_image(paths.output, restored, like=like, dtype=recipe.dtype, overwrite=recipe.overwrite)
     if paths.comparison:
-        picture = before_and_after(channels, [result.image for result in results])
+        picture = before_and_after(
+            channels, [result.image for result in results], found_psfs(results, recipe)
+        )
         files.write_image(paths.comparison, picture, overwrite=recipe.overwrite)
+    if paths.psf:
+        save_psfs(paths.psf, [result.psf for result in results], fitted.voxel, overwrite=recipe.overwrite)
     return results

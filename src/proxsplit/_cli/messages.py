@@ -16,6 +16,7 @@ _FLAGS = {
     r"choose with series=": "choose with --series",
     r"move it there with np\.fft\.fftshift\(psf\)": "move it there with --psf-center",
     r"with noise='poisson' and offset=": "with --offset",
+    r"pass refine_psf=True": "pass --refine-psf",
     r"dtype must be": "--dtype must be",
     r"raise max_iter or tol": "raise --max-iter or --tol",
     r"with mask=np\.isfinite\(image\)": "with --ignore-nan",

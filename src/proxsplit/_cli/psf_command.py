@@ -3,8 +3,6 @@
 import argparse
 import os
 
-import numpy as np
-
 from .. import _files as files
 from .._files.acquisition import Channel
 from .._psf.measured import Measurement
@@ -14,6 +12,7 @@ from .arrangement import size_text
 from .blur import Blur, Voxel
 from .deblur_arguments import PSFS, declare_psf_options
 from .messages import UsageError, collected_warnings, say
+from .psf_files import psf_image
 
 _EXAMPLES = """
 examples:
@@ -46,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     files.check_output(output, overwrite=arguments.overwrite)
     with collected_warnings():
         psfs, voxel = _psfs(Blur.of(arguments.psf, arguments), arguments)
-        image = _image(psfs, voxel)
+        image = psf_image(psfs, voxel)
         files.write_image(output, image, overwrite=arguments.overwrite)
     say(f"Wrote {output}: {size_text(image.pixels.shape)} ({image.axes})")
     return 0
@@ -66,22 +65,3 @@ def _psfs(blur: Blur, arguments: argparse.Namespace) -> tuple[list[Array], Voxel
     if not any(voxel) and isinstance(first, Measurement):
         voxel = first.voxel
     return psfs[:1] if all(psf is psfs[0] for psf in psfs) else psfs, voxel
-
-
-def _image(psfs: list[Array], voxel: Voxel) -> files.Image:
-    """Stack the PSFs of the channels around their common centre."""
-    if len({psf.ndim for psf in psfs}) > 1 or psfs[0].ndim not in (2, 3):
-        raise ValueError("the PSFs of a file must be all 2-D or all 3-D")
-    shape = np.max([psf.shape for psf in psfs], axis=0)
-    pixels = np.zeros((len(psfs), *shape), np.float32)
-    for target, psf in zip(pixels, psfs, strict=True):
-        starts = shape // 2 - np.floor_divide(psf.shape, 2)
-        target[tuple(map(slice, starts, starts + psf.shape))] = psf
-    axes, (z, y, x) = "ZYX"[-len(shape) :], (None, *voxel)[-3:]
-    return files.Image(
-        pixels if len(psfs) > 1 else pixels[0],
-        axes="C" * (len(psfs) > 1) + axes,
-        resolution=(1 / x, 1 / y) if x and y else None,
-        unit="µm" if x and y else None,
-        spacing=z if x and y and "Z" in axes else None,
-    )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._deblur import Restoration
+from .._deblur.blind.verdict import summary as blur_summary
 from .destinations import Paths
 from .messages import say
 
@@ -37,6 +38,9 @@ class Report:
                 f"{'' if self.converged else 'not '}converged after {steps} step{'s' * (steps != 1)}, "
                 f"{self.seconds:.2f} s"
             )
+            for result in self.results:
+                if result.verdict is not None:
+                    say(f"  blur: {blur_summary(result.verdict, result.psf)}")
             if cameras := [camera for result in self.results if (camera := _camera(result))]:
                 values = ((name, "/".join(f"{own[name]:.4g}" for own in cameras)) for name in cameras[0])
                 say(f"  camera: {', '.join(f'{name} {text}' for name, text in values).replace('_', ' ')}")
@@ -75,4 +79,5 @@ def _channel(result: Restoration, explain: bool) -> dict[str, Any]:
         "iterations": int(result.iterations),
         "residual": float(residual) if residual is not None and math.isfinite(residual) else None,
         **_camera(result),
+        **({} if result.verdict is None else {"verdict": result.verdict, "psf_shape": result.psf.shape}),
     } | ({"explanation": result.explanation} if explain else {})

@@ -3,13 +3,13 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .. import _files as files
-from .._deblur import Restoration, Settings, choose_settings, chosen, with_dark_frame
+from .._deblur import Restoration, Settings, choose_for_photograph, chosen, with_dark_frame
 from .._files.conversion import choose_encoding, convert_metadata
 from .._files.depth import Encoding
 from .._files.errors import Refusal, require
@@ -29,10 +29,11 @@ from .._vectors import Array
 from .arrangement import Arrangement
 from .blur import Fitted, digest
 from .budget import side_for, tile_budget
-from .comparison import compare_files
+from .comparison import compare_files, found_psfs
 from .destinations import Paths
 from .history import with_history
 from .masking import LazyMask, Masking
+from .psf_files import save_psfs
 from .recipe import Recipe
 
 
@@ -48,13 +49,15 @@ def restore_in_tiles(paths: Paths, recipe: Recipe, fitted: Fitted | None = None)
     # What has the name may be the finished output of an unfinished run, which only its journal can tell.
     may_be_ours = bool(format.markers) and partial_folder(paths.output).exists()
     files.check_output(paths.output, overwrite=recipe.overwrite or may_be_ours)
-    if paths.comparison:
-        files.check_output(paths.comparison, overwrite=recipe.overwrite)
+    for extra in filter(None, (paths.comparison, paths.psf)):
+        files.check_output(extra, overwrite=recipe.overwrite)
 
     with scratch_folder(paths.output) as scratch:
         source = open_input(paths.input, scratch, recipe.series)
         axes = recipe.axes or _axes(source, paths, recipe)
-        fitted = fitted or recipe.blur.fitted(source.image, axes, recipe.tell)
+        if fitted is None:
+            fitted = recipe.blur.fitted(source.image, axes, recipe.tell)
+            recipe = recipe.for_input(paths.input, source.image)
         arrangement = fitted.arrangement
         recipe.masking.check(source.image, arrangement.axes)
         try:
@@ -70,9 +73,16 @@ def restore_in_tiles(paths: Paths, recipe: Recipe, fitted: Fitted | None = None)
         results = job.to_store() if format.markers else job.to_file()
         if paths.comparison:
             picture = compare_files(
-                source, open_input(paths.output, scratch), job.stored([]).axes, arrangement, encoding
+                source,
+                open_input(paths.output, scratch),
+                job.stored([]).axes,
+                arrangement,
+                encoding,
+                found_psfs(results, recipe),
             )
             files.write_image(paths.comparison, picture, overwrite=recipe.overwrite)
+    if paths.psf:
+        save_psfs(paths.psf, [result.psf for result in results], fitted.voxel, overwrite=recipe.overwrite)
     return results
 
 
@@ -150,15 +160,17 @@ class _Job:
             "input": fingerprint(self.paths.input),
             "companions": [fingerprint(path) for path in self.source.companions],
             "series": recipe.series,
-            "mask": [digest(masking.mask), masking.saturation, masking.ignore_nan],
+            "mask": [digest(masking.mask), recipe.photography.saturation, masking.ignore_nan],
             "axes": self.arrangement.axes.replace("P", "Q"),  # Both are frames.
             "order of axes": None if sorted(order) == order else order,
             "dtype": self.encoding.dtype.name,
             "tile": recipe.tile,
         }
 
-    def _channels(self) -> list[tuple[Channel, Channel | None]]:
+    def _channels(self, version: int | None = None) -> list[tuple[Channel, Channel | None]]:
         axes, pixels, masking = self.arrangement.axes, self.source.pixels, self.masking
+        if version == 1:  # whose runs ignore clipped pixels
+            masking = replace(masking, saturation=self.recipe.photograph["saturation"])
         order = tuple(axis for axis in self.arrangement.order if axes[axis] != "C")
         mask = LazyMask(masking, pixels, axes) if masking.is_active else None
         count = pixels.shape[axes.index("C")] if "C" in axes else 1
@@ -169,12 +181,16 @@ class _Job:
         settings = []
         for channel, (pixels, mask) in enumerate(self._channels()):
             arguments = self.recipe.arguments(self.fitted, channel)
-            settings.append(choose_settings(pixels, mask=mask, channel_axis=colours, **arguments))
+            settings.append(
+                choose_for_photograph(
+                    pixels, mask=mask, channel_axis=colours, **arguments | self.recipe.photograph
+                )
+            )
             self.recipe.advise(pixels, arguments["psf"], mask, colours)
         return settings
 
     def _tasks(self, settings: list[Settings], store: Any, side: int | None = None) -> list[TileTask]:
-        channels = self._channels()
+        channels = self._channels(settings[0].version)
         shape = channels[0][0].shape
         side = side or min(side_for(own, shape, self.recipe) for own in settings)
         tasks = []

@@ -8,6 +8,7 @@ solves it, and `cost` tells what that takes.
 
 from .choosing import choose_settings, seems_to_count_photons, with_dark_frame
 from .cost import alignment, halo, peak_bytes
+from .photograph import choose_for_photograph
 from .restoring import Restoration, chosen, restore
 from .settings import Settings
 
@@ -15,6 +16,7 @@ __all__ = [
     "Restoration",
     "Settings",
     "alignment",
+    "choose_for_photograph",
     "choose_settings",
     "chosen",
     "halo",

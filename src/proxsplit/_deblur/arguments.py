@@ -22,7 +22,7 @@ from .sampling import Crop
 BOUNDARIES = ("unknown", "reflect", "periodic", "zero", "nearest")
 NOISES = ("gaussian", "poisson")
 
-CALLER = 4  # the `stacklevel` of a warning from here, under `choose_settings` and `deblur`
+CALLER = 5  # the `stacklevel` of a warning from here, under `choose_settings` and `deblur`
 _WRAPPED = 1 / 64  # of the range of a type: read noise that wrapped around lies this close to its top
 
 

@@ -62,5 +62,6 @@ def peak_bytes(settings: Settings, shape: Shape, *, masked: bool = False) -> int
         )
         general = settings.boundary not in ("unknown", "periodic")  # it may take conjugate gradients
         arrays, channels = 13 + components * (1 + general) + 4 * (splits + general), layout.channels
+        arrays += 8 * settings.has_censored_loss
     unknown = channels * math.prod(grid) * np.dtype(settings.precision).itemsize
     return arrays * unknown + math.prod(shape) * np.dtype(settings.dtype).itemsize

@@ -27,6 +27,7 @@ from ..methods import ADMM, FISTA, Method
 from .estimation import FIRST_ORDER, SECOND_ORDER
 from .filling import fill_holes
 from .grid import LEVELS, corner, periodic_grid, scaled, wiener
+from .light import loss
 from .own_prior import own_prior
 from .settings import Settings
 
@@ -51,6 +52,8 @@ class Run(NamedTuple):
 def _misfit(data: Array, keep: Array | None, settings: Settings) -> Function:
     boundary = "periodic" if settings.boundary == "unknown" else settings.boundary
     A: LinearOperator = Convolution(settings.psf[None], data.shape, boundary=boundary)
+    if settings.light is not None and settings.has_censored_loss:
+        return loss(data, keep, settings.light, settings.offset, settings.scale) @ A
     if keep is not None:
         A, data = Mask(keep) @ A, keep * data
     if settings.noise == "gaussian":
@@ -149,6 +152,7 @@ def step_kernel(settings: Settings, masked: bool) -> Kernel | None:
     if (
         not (settings.prior == "haar" and settings.noise == "gaussian" and settings.bounds == (None, None))
         or masked
+        or settings.light is not None
     ):
         return None
     problem = _haar_problem(np.zeros(settings.psf_shape, settings.precision), settings)[0]

@@ -15,8 +15,10 @@ from .._solving.result import Result
 from .._vectors import Array
 from ..methods._base import State
 from . import photons
+from .blind.verdict import summary
 from .formulation import Run, begin, begin_fused, step_kernel
 from .layout import check_pixels, mask_part
+from .light import trusted_pixels
 from .settings import Settings
 
 
@@ -47,6 +49,10 @@ class Restoration:
     offset, gain, read_noise : float or None
         The camera, for Poisson noise, in the units of the input: the level of no light, what a photon adds
         to it, and the standard deviation there.
+    psf : ndarray
+        The PSF that was used, of sum 1: as given, as refined or as estimated.
+    verdict : {"blurred", "sharp", "flat", "noisy"} or None
+        If no PSF was given, what the picture was found to be. Unless it is "blurred", it was left as it is.
 
     Examples
     --------
@@ -65,6 +71,8 @@ class Restoration:
     offset: float | None = None
     gain: float | None = None
     read_noise: float | None = None
+    psf: Any = None
+    verdict: str | None = None
 
     def __repr__(self) -> str:
         steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
@@ -76,6 +84,8 @@ class Restoration:
             "noise_level": f"{self.noise_level:.4g}",
             "residual": "unknown" if self.residual is None else f"{self.residual:.2e}",
         }
+        if self.verdict is not None:
+            rows["blur"] = summary(self.verdict, self.psf)
         if self.gain is not None:
             rows["camera"] = (
                 f"offset {self.offset:.4g}, gain {self.gain:.3g}, read noise {self.read_noise:.3g}"
@@ -85,7 +95,8 @@ class Restoration:
 
 def chosen(settings: Settings) -> dict[str, Any]:
     """The fields of a `Restoration` that the first stage decides."""
-    fields = {"weight": settings.weight, "noise_level": settings.noise_level}
+    fields: dict[str, Any] = {"weight": settings.weight, "noise_level": settings.noise_level}
+    fields |= {"psf": settings.psf.copy(), "verdict": settings.verdict}
     if (camera := settings.camera) is None:
         return fields
     return fields | {
@@ -98,6 +109,9 @@ def chosen(settings: Settings) -> dict[str, Any]:
 def _begin(pixels: Array, keep: Array | None, settings: Settings, fused: bool) -> Run:
     if fused:
         return begin_fused(pixels, settings)
+    if settings.light is not None:
+        pixels = settings.light.decode(pixels)
+        keep = trusted_pixels(pixels, keep, settings.light, bounded=settings.has_censored_loss)
     return (photons.begin if settings.counts_photons else begin)(pixels, keep, settings)
 
 
@@ -174,6 +188,8 @@ def restore(block: Any, settings: Settings, *, mask: Any = None, progress: bool 
     if settings.bounds != (None, None):  # against rounding
         lower, upper = settings.bounds
         np.clip(image, lower, upper, out=image)
+    if settings.light is not None:
+        image = settings.light.encode(image)
     if settings.pattern is not None:
         image += settings.pattern
 

@@ -12,6 +12,7 @@ import numpy as np
 from .._vectors import Array, Shape
 from .camera import Camera
 from .layout import Layout
+from .light import Light
 
 PHOTON_PRIOR = "root-hessian"  # what "default" stands for with Poisson noise
 
@@ -52,6 +53,8 @@ class Settings:
     spacing: tuple[float, ...] | None = None  # in units of the finest axis
     camera: Camera | None = None
     floor: float = 0.0  # under the root of the photon prior
+    light: Light | None = None  # with a curve, the bounds and the problem are in linear light
+    verdict: str | None = None  # on the picture, if its PSF was not given
     # A dark frame less its mean, which broadcasts against the block. It is an input, and so is not stored.
     pattern: Array | None = field(default=None, repr=False, compare=False)
 
@@ -81,6 +84,10 @@ class Settings:
     @property
     def has_wavelet_prior(self) -> bool:
         return not self.has_own_prior and self.prior not in ("default", "tv", PHOTON_PRIOR)
+
+    @property
+    def has_censored_loss(self) -> bool:
+        return self.light is not None and not self.light.is_plain and self.noise == "gaussian"
 
     @property
     def ratio(self) -> float:
@@ -121,4 +128,6 @@ class Settings:
         tuples["psf_values"] = np.array(fields["psf_values"], float).tobytes()
         if fields.get("camera"):
             tuples["camera"] = Camera(*fields["camera"])
+        if fields.get("light"):
+            tuples["light"] = Light(*fields["light"])
         return Settings(**fields | tuples)

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.ndimage
 
 from ..._vectors import Array, Shape
 from ..curves import Curve
 from ..filling import fill_holes
-from ..layout import Layout, mask_part
+from ..layout import Layout, check_pixels, mask_part
+from ..light import near_clipping, spikes
 from .views import View, edge_strength, noise_level, shrunk
 
 _REGION = 1280  # pixels a side: a dozen of the longest blurs, and little enough for the blur to be uniform
@@ -20,7 +20,6 @@ _OUTLIERS = 0.005  # the share of the pixels at each end that the contrast leave
 _CLIPPED = 0.98  # of the highest value: JPEG scatters clipped pixels this far
 _LEAST_PILE = 2e-5  # the share of the samples at the highest value that shows them clipped
 _MOST_PILE = 0.25  # more than this is white paper or a backdrop, whose edges are the picture
-_FRINGE = 5  # pixels across: demosaicing and JPEG spread the harm of a clipped one this far
 
 
 class Choice(NamedTuple):
@@ -46,7 +45,7 @@ def _places(layout: Layout) -> Iterator[tuple[Shape, tuple[slice, ...]]]:
         yield frame, tuple(slice(i, i + n) for i, n in zip(corners[turn % len(corners)], sides, strict=True))
 
 
-def _clipping_level(samples: Array) -> float | None:
+def clipping_level(samples: Array) -> float | None:
     """The level from which samples are clipped, if they pile up at their highest value."""
     top = samples.max()
     pile = np.count_nonzero(samples == top)
@@ -76,15 +75,14 @@ def choose(image: Any, mask: Any, layout: Layout, curve: Curve | None, saturatio
     for place in places:
         slices = layout.slices(*place)
         block, trusted = np.asarray(image[slices]), mask_part(mask, layout, slices)
-        if not np.isfinite(block).all(where=True if trusted is None else trusted):
-            raise ValueError("image contains NaN or inf; leave those pixels out with mask=np.isfinite(image)")
+        check_pixels(block, trusted)
         planes = next(layout.frames(block))
         keep: Any = (
             np.ones(planes.shape[1:], bool) if trusted is None else next(layout.frames(trusted)).all(axis=0)
         )
         if not keep.any():
             continue
-        if saturation is None and (level := _clipping_level(planes[:, keep])) is not None:
+        if saturation is None and (level := clipping_level(planes[:, keep])) is not None:
             levels.append(level)
         grey, score = _grey(planes, keep), 0.0
         if len(places) > 1 and min(grey.shape) >= 16 and (contrast := np.ptp(grey)):
@@ -96,9 +94,12 @@ def choose(image: Any, mask: Any, layout: Layout, curve: Curve | None, saturatio
         raise ValueError("mask leaves no pixel to trust; it must be True for the good pixels")
 
     _, planes, keep, grey = best
+    if (wrong := spikes(grey[None], noise_level(grey, keep))[0]).any():
+        keep = keep & ~wrong
+        grey = _grey(planes, keep)
     seen, level = keep, max(levels, default=None)
     if level is not None:
-        seen = keep & ~scipy.ndimage.maximum_filter((planes >= level).any(axis=0), _FRINGE)
+        seen = keep & ~near_clipping(planes.max(axis=0) >= level, (0, 1))
     stored = _view(grey, seen)
     if curve is None:
         return Choice(stored, stored, level)

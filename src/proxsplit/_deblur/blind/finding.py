@@ -9,13 +9,15 @@ from ..._checks import count, within
 from ..._vectors import Array
 from ..curves import curve_of
 from ..layout import Layout, checked_image, checked_layout
-from .choice import choose
+from .choice import Choice, choose
 from .kernel import framed, thinned
 from .models import simplest
 from .pyramid import coarse_to_fine, window_for
 from .verdict import REASONS, Verdict, is_negligible, judge
+from .views import View
 
-_LONGEST = 127  # the support in which a blur of unknown size is sought
+LONGEST = 127  # the support in which a blur of unknown size is sought
+_COLLAPSED = 0.85  # the ratio of two kernels' peaks under which the higher has plainly lost light to it
 
 
 class Blur(NamedTuple):
@@ -34,6 +36,20 @@ def picture_layout(image: Any, channel_axis: Any) -> Layout:
     return checked_layout(tuple(image.shape), (1, 1), channel_axis)
 
 
+def _free_kernel(choice: Choice, size: int) -> tuple[Array, View]:
+    """The kernel, and the view that it was found in.
+
+    Cameras add a tone curve to the one that they declare, so the stored values may be nearer to light than
+    the decoded ones. A wrong curve makes blurred edges lopsided, and the kernel collapses towards one tap.
+    """
+    linear = thinned(coarse_to_fine(choice.linear, size))
+    if choice.stored is not choice.linear:
+        stored = thinned(coarse_to_fine(choice.stored, size))
+        if stored.max() < _COLLAPSED * linear.max():
+            return stored, choice.stored
+    return linear, choice.linear
+
+
 def find_blur(
     image: Any,
     size: int | None = None,
@@ -46,14 +62,14 @@ def find_blur(
     """Check the arguments of `estimate`, and do its work."""
     image = checked_image(image)
     layout = picture_layout(image, channel_axis)
-    size = _LONGEST if size is None else count(size, "size", 3)
+    size = LONGEST if size is None else count(size, "size", 3)
     saturation = None if saturation is None else within(saturation, "saturation")
     choice = choose(image, mask, layout, curve_of(gamma, image.dtype), saturation)
     verdict = judge(choice.stored)
     if verdict == "blurred":
-        kernel = thinned(coarse_to_fine(choice.linear, size))
+        kernel, view = _free_kernel(choice, size)
         if not is_negligible(kernel):
-            psf = simplest(kernel, window_for(choice.linear, kernel))
+            psf = simplest(kernel, window_for(view, kernel))
             return Blur(framed(psf, 0, (size, size)), verdict, choice.saturation)
         verdict = "sharp"
     return Blur(np.ones((1, 1)), verdict, choice.saturation)

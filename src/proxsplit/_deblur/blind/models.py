@@ -1,4 +1,4 @@
-"""Straight motion, defocus and Gaussian blur: PSFs of one or two parameters.
+"""Straight motion and defocus: PSFs of one or two parameters.
 
 The nulls that such a PSF leaves in the spectrum fix it far more exactly than a free kernel can be found.
 """
@@ -20,7 +20,8 @@ from .views import View
 _RESEMBLANCE = 0.9  # the least cosine between a free kernel and a model that is worth a trial
 _ALLOWANCE = 0.01  # the log-likelihood per frequency that a free kernel gains by its many parameters alone
 _SECTORS = 24  # of directions: a scene's straight edges put their power in a few
-_LEAST_SIZE = 1.0
+_IDENTITY = 0.995  # the cosine from which a given PSF is taken for a model
+_LEAST_SIZE, _LEAST_NULLED = 1.0, 3.0  # of any model, and of one whose spectrum has a clear null
 
 
 class Model(NamedTuple):
@@ -34,6 +35,23 @@ class Model(NamedTuple):
     def psf(self) -> Array:
         return self.build(self.size, self.angle or 0.0)
 
+    def rivals(self) -> list["Model"]:
+        """A few members that are plainly other than this one."""
+        others = [self._replace(size=self.size * factor) for factor in (0.8, 0.9, 1.11, 1.25)]
+        if self.angle is not None:
+            others += [self._replace(angle=self.angle + turn) for turn in (-6, 6)]
+        return others
+
+    def is_near(self, other: "Model") -> bool:
+        """Whether the ends of the two lie within a few percent, or half a pixel, of each other."""
+        turn = math.radians((self.angle or 0) - (other.angle or 0))
+        return math.hypot(self.size - other.size, self.size * turn) < max(0.5, 0.05 * self.size)
+
+    def __str__(self) -> str:
+        if self.angle is None:
+            return f"a disk of radius {self.size / 2:.3g}"
+        return f"a motion of length {self.size:.3g} at {round(self.angle, 1) % 180:.3g} degrees"
+
 
 def _streak(length: float, angle: float) -> Array:
     return motion(length, angle=angle)
@@ -44,11 +62,13 @@ def _disk(diameter: float, angle: float) -> Array:
 
 
 def _by_moments(kernel: Array) -> list[Model]:
-    """The streak and the disk with the kernel's spread. A streak's width says nothing of its length."""
+    """The streak and the disk with the kernel's spread. A pixel adds 1/12 to each variance."""
     spread = np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=kernel.clip(0).ravel(), ddof=0)
     (across, along), axes = np.linalg.eigh(spread)
     angle = math.degrees(math.atan2(-axes[0, 1], axes[1, 1]))
-    sizes = (max(math.sqrt(max(s, 0)), _LEAST_SIZE) for s in (12 * (along - across), 8 * (along + across)))
+    sizes = (
+        max(math.sqrt(max(s, 0)), _LEAST_SIZE) for s in (12 * (along - across), 8 * (along + across - 1 / 6))
+    )
     return [Model(_streak, next(sizes), angle), Model(_disk, next(sizes))]
 
 
@@ -58,6 +78,21 @@ def _resemblance(a: Array, b: Array) -> float:
     A, B = (transfer_function(np.pad(k, 1), grid) * np.exp(-laplacian_symbol(grid) / 2) for k in (a, b))
     ab, aa, bb = (scipy.fft.irfft2(p * q.conj(), grid).max() for p, q in ((A, B), (A, A), (B, B)))
     return ab / math.sqrt(aa * bb)
+
+
+def _likest(kernel: Array) -> tuple[float, Model]:
+    return max(
+        ((_resemblance(kernel, model.psf), model) for model in _by_moments(kernel)), key=lambda p: p[0]
+    )
+
+
+def recognised(psf: Array) -> Model | None:
+    """The model that a PSF came from, or is much like."""
+    resemblance, model = _likest(psf)
+    if resemblance < _IDENTITY or model.size < _LEAST_NULLED:
+        return None
+    # A bell is like a disk but for its rim, and has no nulls.
+    return model if model.angle is not None or psf.max() < 1.3 * model.psf.max() else None
 
 
 class Likelihood:
@@ -122,9 +157,7 @@ def fitted(model: Model, likelihood: Likelihood) -> Model:
 
 def simplest(kernel: Array, view: View) -> Array:
     """A streak or a disk if one explains the view better than the free kernel does, and else that kernel."""
-    resemblance, model = max(
-        ((_resemblance(kernel, m.psf), m) for m in _by_moments(kernel)), key=lambda p: p[0]
-    )
+    resemblance, model = _likest(kernel)
     if resemblance < _RESEMBLANCE:
         return kernel
     likelihood = Likelihood(view)

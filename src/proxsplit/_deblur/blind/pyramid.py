@@ -22,6 +22,7 @@ from .views import View, best_window, shrunk
 _RATIO = math.sqrt(2)  # of the sides of successive levels
 _COARSEST_SIDE = 40  # fewer pixels hold too few edges
 _COARSEST_SUPPORT = 7
+_GUESSED_LEVELS = 4  # on pixels this much coarser, a guess is off by less than one
 _ROUNDS = 5  # at each level
 _MARGIN = 2  # taps by which the kernel can grow on each side in a round
 # Of the count of edges: at first, on reaching the finest level, and at last. Strong edges find the kernel's
@@ -65,13 +66,21 @@ def alternate(view: View, kernel: Array, weights: Array, most: Shape) -> Array:
     return kernel
 
 
-def coarse_to_fine(view: View, size: int) -> Array:
-    """The blur of a view of unit contrast, within `size` pixels a side."""
+def _reduced(kernel: Array, factor: float) -> Array:
+    return magnified(scipy.ndimage.gaussian_filter(np.pad(kernel, 4), 0.4 * factor), 1 / factor)
+
+
+def coarse_to_fine(view: View, size: int, guess: Array | None = None) -> Array:
+    """The blur of a view of unit contrast, within `size` pixels a side, perhaps from a guess."""
     shrinkage = min(math.sqrt(view.pixels.size) / _COARSEST_SIDE, size / (_COARSEST_SUPPORT - 2))
     levels = 1 + max(0, int(math.log(shrinkage, _RATIO)))
+    if guess is not None:
+        levels = min(levels, _GUESSED_LEVELS)
     coarse = np.geomspace(_FIRST_WEIGHT, _FINE_WEIGHT, (levels - 1) * _ROUNDS).reshape(-1, _ROUNDS)
     weights = [*coarse, np.geomspace(_FINE_WEIGHT, _LAST_WEIGHT, _ROUNDS)]
     kernel = np.outer([1, 2, 1], [1, 2, 1]) / 16
+    if guess is not None:
+        kernel = _reduced(guess, _RATIO ** (levels - 1))
     for level, stage in zip(reversed(range(levels)), weights, strict=True):
         factor = _RATIO**level
         small = shrunk(view, factor)

@@ -14,7 +14,7 @@ from .views import View
 
 Verdict: TypeAlias = Literal["blurred", "sharp", "flat", "noisy"]
 
-REASONS: dict[Verdict, str] = {
+REASONS: dict[str, str] = {
     "sharp": "the picture is sharp already",
     "flat": "the picture has too few edges to show its blur",
     "noisy": "the picture is too noisy to show its blur",
@@ -53,6 +53,12 @@ def judge(view: View) -> Verdict:
     if coarse.min() < _LEAST_EDGE:
         return "flat"
     return "sharp" if (_slopes(view, _FINE) / coarse).min() > _SHARP else "blurred"
+
+
+def summary(verdict: str, psf: Array) -> str:
+    if verdict == "blurred":
+        return f"found, {psf.shape[0]}x{psf.shape[1]} pixels"
+    return f"none found: {REASONS[verdict]}, and was left as it is"
 
 
 def is_negligible(kernel: Array) -> bool:
