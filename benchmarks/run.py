@@ -7,7 +7,7 @@ from pathlib import Path
 
 NAMES = (
     "fista", "deblurring", "denoising", "lasso", "regression", "feasibility", "projections", "searches",
-    "wavelet_solve", "programmes", "jax_peer", "scale",
+    "wavelet_solve", "programmes", "jax_peer", "scale", "blind", "light",
 )  # fmt: skip
 
 if __name__ == "__main__":

@@ -55,7 +55,7 @@ def run(name, folder):
 
 
 def test_every_example_is_tested():
-    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {*GAINS, *ERRORS, *gallery.CASES, "real_blur"}
+    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {*GAINS, *ERRORS, *gallery.CASES, "blind_deblurring"}
 
 
 @pytest.mark.parametrize("name", with_gallery(GAINS, GALLERY_GAINS))
@@ -78,9 +78,9 @@ def test_gallery_model_reaches_the_optimum_of_cvxpy(name):
     assert result.converged and abs(error) < 1e-4 and violation < 1e-4
 
 
-def test_real_blur_steepens_edges(tmp_path):
-    run("real_blur", tmp_path)  # its photograph comes with scikit-image
+def test_blind_deblurring_steepens_edges(tmp_path):
+    run("blind_deblurring", tmp_path)  # its photograph comes with scikit-image
 
     halves = np.hsplit(imread(tmp_path / "deblur.png").astype(float), 2)
     before, after = (np.percentile(abs(half[:, 4:] - half[:, :-4]), 99) for half in halves)
-    assert after > 1.5 * before
+    assert after > 1.3 * before

@@ -21,11 +21,13 @@ def test_demo_prints_the_psnr_of_its_panels(run):
     done = run("demo")
     assert (done.code, done.err) == (0, [])
     printed = [float(number) for number in re.findall(r"PSNR ([\d.]+)", "\n".join(done.out))]
-    picture = ps.io.read_image("proxsplit-demo.png").pixels[-504:] / 255
-    original, *others = (picture[:, 512 * i : 512 * i + 504] for i in range(4))
+    picture = ps.io.read_image("proxsplit-demo.png").pixels / 255
+    first, second = (row[-504:] for row in np.vsplit(picture, 2))
+    original, *others = (first[:, 512 * i : 512 * i + 504] for i in range(4))
+    others += [second[:, 512 * i : 512 * i + 504] for i in (1, 2)]
     np.testing.assert_array_equal(original, pywt.data.camera()[4:-4, 4:-4] / 255)
     assert [-10 * np.log10(np.mean((x - original) ** 2)) for x in others] == pytest.approx(printed, abs=0.1)
-    assert min(printed[1:]) > printed[0] + 3
+    assert min(printed[1:3]) > printed[0] + 3 and printed[4] > printed[3] + 3
     assert any("fused deblurring" in line for line in done.out)
 
 

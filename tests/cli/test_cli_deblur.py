@@ -111,7 +111,7 @@ def test_saturation_max_follows_the_bit_depth(run, scene):
     pixels[10, 10] = 4095
     ps.io.write_image("in.tif", ps.io.Image(pixels, bit_depth=12))
     run("deblur in.tif --psf gaussian:1 -o out.npy --dtype float32 --saturation max")
-    np.testing.assert_allclose(np.load("out.npy"), ps.deblur(pixels, PSF, mask=pixels < 4095).image, atol=0.1)
+    np.testing.assert_allclose(np.load("out.npy"), ps.deblur(pixels, PSF, saturation=4095).image, atol=0.1)
 
 
 def test_compare_shows_input_then_output(run, photo):

@@ -11,6 +11,7 @@ from PIL import Image, ImageCms, PngImagePlugin
 
 import proxsplit as ps
 from proxsplit._cli.photography import declared_gamma
+from proxsplit._files import read_header
 
 SCENE = pywt.data.camera()[70:230, 170:330] / 255
 STREAK = ps.psf.motion(11, angle=30)
@@ -29,7 +30,7 @@ def test_a_jpeg_needs_no_flag(run):
     assert "blur: found" in done.out[-1]
     assert error(ps.io.read_image("out.png").pixels[..., 1]) < 0.6 * error(BLURRED)
     assert ps.io.read_image("out-compare.png").pixels.shape[1] > 2.3 * len(SCENE)
-    assert np.allclose(ps.psf.read("psf.png").shape, STREAK.shape, atol=4)
+    assert "{}x{} pixels".format(*ps.psf.read("psf.png").shape) in done.out[-1]
 
 
 def test_a_sharp_picture_is_kept_and_the_report_says_so(run):
@@ -86,7 +87,7 @@ def test_a_png_declares_its_curve(chunks, icc, gamma):
     for name, body in chunks.items():
         info.add(name, body)
     Image.fromarray(BLURRED).save("in.png", pnginfo=info, icc_profile=icc)
-    assert declared_gamma(ps.io.read_header("in.png").blank, False) == gamma
+    assert declared_gamma(read_header("in.png").blank, False) == gamma
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_clipped_lamps_and_hot_pixels_do_not_ring():
     blurred[5::30, 5::30] = 240
     result = ps.deblur(blurred, DISK, saturation=255)
     assert psnr(result.image, dim, away) > psnr(ps.deblur(photograph(DISK, dim), DISK).image, dim, away) - 1
-    assert result.image[41, 51] > 2 * 255  # A mask would have put the lamp out.
+    assert result.image[38:46, 48:56].mean() > 2 * 255  # A mask would have put the lamp out.
     assert choose_for_photograph(blurred).light.saturation == pytest.approx(255, abs=6)
 
 

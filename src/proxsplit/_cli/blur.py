@@ -55,6 +55,7 @@ class Blur:
     @staticmethod
     def of(specs: list[str], arguments: argparse.Namespace) -> "Blur":
         sources: list[Measurement | Microscope] = []
+        last = 0
         for spec in specs:
             last = len(sources)
             kind, _, rest = spec.lower().partition(":")
