@@ -13,11 +13,16 @@ from ._algebra.calculus.separable import SeparableSum
 from ._algebra.functions.adapters import proxable, smooth
 from ._algebra.functions.envelopes import Distance, MoreauEnvelope
 from ._algebra.functions.forms import Quadratic
+from ._algebra.functions.logarithmic import LogSumExp, NegativeEntropy, NegativeLogDet
 from ._algebra.functions.losses import Huber, KullbackLeibler, Logistic
+from ._algebra.functions.nonconvex import MCP, SCAD, L0Norm
 from ._algebra.functions.norms import L1Norm, L2Norm, L21Norm
+from ._algebra.functions.ordered import SortedL1Norm, SpectralNorm
 from ._algebra.functions.penalties import ElasticNet, GroupNorm, LinfNorm, NuclearNorm, TotalVariation
+from ._algebra.functions.piecewise_linear import Hinge, Quantile
 from ._algebra.functions.quadratic import LeastSquares, SquaredNorm
 from ._algebra.functions.roughness import RootHessian
+from ._algebra.functions.variation import HessianSchattenNorm, TotalVariation1D
 from ._algebra.monotone.adapters import resolvent
 from ._algebra.monotone.matrix import MonotoneMatrix
 from ._algebra.operators import LinearOperator
@@ -50,7 +55,10 @@ from ._algebra.sets.cones import PSDCone, SecondOrderCone
 from ._algebra.sets.halfspaces import HalfSpace
 from ._algebra.sets.intersection import Intersection
 from ._algebra.sets.level import LevelSet
+from ._algebra.sets.monotone_cone import MonotoneCone
 from ._algebra.sets.simplex import Simplex
+from ._algebra.sets.sparse import L0Ball
+from ._algebra.sets.spectral import NuclearBall, RankBound, SpectralBall
 from ._algebra.structure.gram import Spectrum
 from ._algebra.structure.records import FunctionStructure, OperatorStructure
 from ._algebra.variables.affine import Expression, Variable
@@ -64,7 +72,9 @@ from ._solving.result import ConvergenceWarning, Result
 __all__ = [
     "DCT",
     "FFT",
+    "MCP",
     "NUFFT",
+    "SCAD",
     "AdjointWarning",
     "AffineSet",
     "AxisSum",
@@ -87,12 +97,16 @@ __all__ = [
     "HStack",
     "HalfSpace",
     "Hessian",
+    "HessianSchattenNorm",
+    "Hinge",
     "Huber",
     "Hyperplane",
     "Identity",
     "Inclusion",
     "Intersection",
     "KullbackLeibler",
+    "L0Ball",
+    "L0Norm",
     "L1Ball",
     "L1Norm",
     "L2Norm",
@@ -103,13 +117,18 @@ __all__ = [
     "Linear",
     "LinearOperator",
     "LinfNorm",
+    "LogSumExp",
     "Logistic",
     "Mask",
     "Matrix",
+    "MonotoneCone",
     "MonotoneMatrix",
     "MonotoneOperator",
     "MoreauEnvelope",
+    "NegativeEntropy",
+    "NegativeLogDet",
     "NonNegative",
+    "NuclearBall",
     "NuclearNorm",
     "Objective",
     "OperatorStructure",
@@ -119,7 +138,9 @@ __all__ = [
     "Projector",
     "ProxableFunction",
     "Quadratic",
+    "Quantile",
     "Radon",
+    "RankBound",
     "Reals",
     "Reshape",
     "Resolvent",
@@ -131,12 +152,16 @@ __all__ = [
     "Simplex",
     "Slice",
     "SmoothFunction",
+    "SortedL1Norm",
+    "SpectralBall",
+    "SpectralNorm",
     "Spectrum",
     "SplitFeasibility",
     "SplitMinimization",
     "SquaredNorm",
     "SymmetricGradient",
     "TotalVariation",
+    "TotalVariation1D",
     "Transpose",
     "UndecimatedWavelet",
     "VStack",

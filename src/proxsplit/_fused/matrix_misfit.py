@@ -173,7 +173,8 @@ def recognise_squares(term: Term, dtype: DType) -> Callable[[], MatrixMisfit] | 
 def recognise_distance(A: LinearOperator, Q: Backward, dtype: DType) -> Callable[[], MatrixMisfit] | None:
     if not (_is_real_matrix(A, dtype) and Q.function._facts.indicator):
         return None
-    return partial(_BallMisfit if is_stock(Q.function, Ball) else MatrixMisfit, A, Q, dtype)
+    one_ball = is_stock(Q.function, Ball) and Q.function._axes is None
+    return partial(_BallMisfit if one_ball else MatrixMisfit, A, Q, dtype)
 
 
 SQUARES_KERNEL = Kernel(GRADIENT, recognise_squares, arrays=4)

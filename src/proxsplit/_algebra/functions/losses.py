@@ -69,7 +69,7 @@ class Huber(_Loss):
         return f"Huber({show(self._delta)})"
 
 
-def _positive_root(p: Array, q: Array) -> Array:
+def positive_root(p: Array, q: Array) -> Array:
     """The u ≥ 0 with u² − p u = q ≥ 0, without cancellation."""
     larger = np.asarray((np.abs(p) + np.hypot(p, 2 * np.sqrt(q))) / 2)
     return np.divide(q, larger, out=larger, where=p < 0)
@@ -111,7 +111,7 @@ class KullbackLeibler(_Loss):
             return np.where(x < 0, np.nan, 1 - np.divide(b, x, out=np.zeros_like(x), where=b > 0))
 
     def _prox(self, x: Array, step: Any) -> Array:
-        return _positive_root(x - step, step * like(self._counts, x))
+        return positive_root(x - step, step * like(self._counts, x))
 
     def _project_domain(self, x: Array) -> Array:
         return np.maximum(x, 0)
@@ -122,7 +122,7 @@ class KullbackLeibler(_Loss):
         return -float(xlog1py(self._counts, -np.minimum(y, 1), dtype=float).sum())
 
     def _conjugate_prox(self, y: Array, step: Any) -> Array:
-        return 1 - _positive_root(1 - y, step * like(self._counts, y))
+        return 1 - positive_root(1 - y, step * like(self._counts, y))
 
     def _dual_scale(self, y: Array) -> float:
         counted = float(y.max(where=self._counts > 0, initial=0))  # these must stay strictly below 1
@@ -152,6 +152,15 @@ def _margins(v: Array, step: Any) -> Array:
     return np.where(reflected, -z, z)
 
 
+def signs_of(labels: Any) -> Array:
+    """Labels of two classes, as -1 and 1."""
+    labels = own_array(labels, "labels", real=True)
+    found = np.unique(labels).tolist()
+    if not (set(found) <= {-1, 1} or set(found) <= {0, 1}):
+        raise ValueError(f"labels must be -1 and 1, or 0 and 1, but they include {found[:5]}")
+    return own_array(np.where(labels > 0, 1, -1), "labels")
+
+
 class Logistic(_Loss):
     """Σ log(1 + exp(−labels x)), so that ``Logistic(labels) @ A`` is the loss of logistic regression.
 
@@ -169,12 +178,8 @@ class Logistic(_Loss):
     _real_only = True
 
     def __init__(self, labels: Any) -> None:
-        labels = own_array(labels, "labels", real=True)
-        found = np.unique(labels).tolist()
-        if not (set(found) <= {-1, 1} or set(found) <= {0, 1}):
-            raise ValueError(f"labels must be -1 and 1, or 0 and 1, but they include {found[:5]}")
-        self._signs = own_array(np.where(labels > 0, 1, -1), "labels")
-        self._domain_shape = labels.shape or None
+        self._signs = signs_of(labels)
+        self._domain_shape = self._signs.shape or None
 
     def _declare(self) -> FunctionStructure:
         return super()._declare()._with(coercive=False)

@@ -45,7 +45,7 @@ class SecondOrderCone(_Cone):
         return -self._project(-y)
 
 
-def _hermitian_part(x: Array) -> Array:
+def hermitian_part(x: Array) -> Array:
     return (x + x.conj().mT) / 2
 
 
@@ -66,8 +66,8 @@ class PSDCone(_Cone):
         return ", made for square matrices"
 
     def _project(self, x: Array) -> Array:
-        values, vectors = np.linalg.eigh(_hermitian_part(x))
-        return _hermitian_part((vectors * np.maximum(values, 0)[..., None, :]) @ vectors.conj().mT)
+        values, vectors = np.linalg.eigh(hermitian_part(x))
+        return hermitian_part((vectors * np.maximum(values, 0)[..., None, :]) @ vectors.conj().mT)
 
     def _conjugate_prox(self, y: Array, step: Any) -> Array:
         return (y - y.conj().mT) / 2 - self._project(-y)

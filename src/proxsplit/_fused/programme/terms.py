@@ -9,6 +9,8 @@ import numpy as np
 from ..._algebra.calculus.terms import Term
 from ..._algebra.functions.forms import Quadratic
 from ..._algebra.functions.losses import Huber
+from ..._algebra.functions.piecewise_linear import Hinge, Quantile
+from ..._algebra.operators.sums import AxisSum
 from ..._algebra.sets.affine import AffineSet
 from ..._algebra.sets.simplex import Simplex
 from ..._vectors import Array, Shape
@@ -71,8 +73,17 @@ def _rows(term: Term) -> list[Rows]:
         return [Rows(-math.inf if solid else offset, offset, B=flattened(normal, shape)[None])]
     if is_stock(atom, Huber):
         return [Rows(0.0, 0.0, 1 / weight, weight * atom._delta)]
+    if is_stock(atom, Hinge):
+        positive = flattened(atom._kink, shape) > 0
+        return [Rows(np.where(positive, 1, -math.inf), np.where(positive, math.inf, -1), cap=weight)]
+    if is_stock(atom, Quantile) and 0 < (level := atom._level) < 1:
+        b = flattened(atom._kink, shape)
+        return [Rows(b, math.inf, cap=weight * level), Rows(-math.inf, b, cap=weight * (1 - level))]
     if is_stock(atom, Simplex):
-        return [Rows(0.0, math.inf), Rows(atom._total, atom._total, B=np.ones((1, math.prod(shape))))]
+        sums = (
+            np.ones((1, math.prod(shape))) if atom._axes is None else AxisSum(shape, atom._axes)._facts.matrix
+        )
+        return [] if sums is None else [Rows(0.0, math.inf), Rows(atom._total, atom._total, B=sums)]
     if is_stock(atom, AffineSet) and (B := atom._operator._facts.matrix) is not None:
         return [Rows(atom._data.ravel(), atom._data.ravel(), B=B)]
     return []

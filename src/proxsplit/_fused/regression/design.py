@@ -32,7 +32,7 @@ class Panel:
         if self.transpose.dtype == float:
             return self.transpose @ y
         out = np.empty(self.width)
-        _kernels.correlate_columns(  # type: ignore[attr-defined]
+        _kernels.correlate_columns(
             out, self.transpose if self.by_columns else self.transpose.T, self.by_columns, y
         )
         return out
@@ -91,7 +91,7 @@ class Design:
             if panel.is_sparse:
                 rows[new[places]] = panel.transpose[inside].toarray()
             else:
-                _kernels.gather_columns(rows, new[places], panel.transpose.T, inside)  # type: ignore[attr-defined]
+                _kernels.gather_columns(rows, new[places], panel.transpose.T, inside)
         if self._factors is not None:
             rows[new] *= self._factors[columns[new], None]
         return Held(columns, rows)

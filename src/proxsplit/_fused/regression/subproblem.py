@@ -31,7 +31,7 @@ class Reduced:
             layout = self.rows.data, rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
             self.epoch_work = 2.0 * _INDEXED * rows.nnz
             self._gram_work = 6 * _INDEXED * (rows.nnz**2 / self._length + count**2) + 2 * _ROUND_OVERHEAD
-        self.columns = _kernels.Columns(self._length, *layout, self._overlaps)  # type: ignore[attr-defined]
+        self.columns = _kernels.Columns(self._length, *layout, self._overlaps)
         self._gram: Array | None = None
 
     def inner(self, image: Array, other: Array) -> float:
@@ -83,7 +83,7 @@ class Subproblem:
         """
         reduced, penalty = self._reduced, self._penalty
         diagonal = penalty.ridge + damping * reduced.squares * (penalty.l1 + penalty.radius == 0)
-        descent = _kernels.CoordinateDescent(reduced.columns, self._table, penalty.edges())  # type: ignore[attr-defined]
+        descent = _kernels.CoordinateDescent(reduced.columns, self._table, penalty.edges())
         u, image = self._start, reduced.columns.image(np.zeros_like(self._start))
         iterates, work = np.empty((_EPOCHS + 1, len(u))), 0.0
         for _ in range(_ROUNDS):
@@ -126,7 +126,7 @@ class Subproblem:
 
     def _active_set(self, u: Array, diagonal: Array) -> Array:
         hessian, slopes = self._hessian_and_slopes(u, diagonal)
-        _kernels.ActiveSet(hessian, self._table).run(u, slopes, 100 + 5 * len(u))  # type: ignore[attr-defined]
+        _kernels.ActiveSet(hessian, self._table).run(u, slopes, 100 + 5 * len(u))
         return u
 
     def _group_newton_step(self, u: Array, image: Array, diagonal: Array) -> tuple[Array, Array]:
@@ -143,7 +143,7 @@ class Subproblem:
         hessian = hessian[np.ix_(live, live)] + np.diag(bend[live])
         hessian -= np.outer((bend * unit)[live], unit[live]) * (groups[live, None] == groups[live])
         target, slopes = u[live], (slopes + penalty.radius * unit)[live]
-        _kernels.ActiveSet(hessian, self._table.take(live, axis=1)).run(target, slopes, 100 + 5 * len(live))  # type: ignore[attr-defined]
+        _kernels.ActiveSet(hessian, self._table.take(live, axis=1)).run(target, slopes, 100 + 5 * len(live))
         move = np.zeros_like(u)
         move[live] = target - u[live]
         shrinkage = -divided(penalty.group_sums(unit * move), lengths) * (penalty.radius > 0)
