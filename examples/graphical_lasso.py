@@ -6,20 +6,8 @@ from _figures import report_error, show
 import proxsplit as ps
 
 
-def minus_log_det(X):
-    eigenvalues = np.linalg.eigvalsh((X + X.T) / 2)
-    return -np.log(eigenvalues).sum() if eigenvalues[0] > 0 else np.inf
-
-
-def minus_log_det_prox(X, step):
-    eigenvalues, Q = np.linalg.eigh((X + X.T) / 2)
-    return Q * (eigenvalues + np.sqrt(eigenvalues**2 + 4 * step)) / 2 @ Q.T
-
-
 def model(S):
-    return (
-        ps.proxable(minus_log_det, minus_log_det_prox) + ps.Linear(S) + 0.08 * ps.L1Norm(1 - np.eye(len(S)))
-    )
+    return ps.NegativeLogDet() + ps.Linear(S) + 0.08 * ps.L1Norm(1 - np.eye(len(S)))
 
 
 def simulate(n, samples):

@@ -11,7 +11,7 @@ def model(image, levels):
     costs = (image - levels[:, None, None]) ** 2
     u = ps.Variable(costs.shape)
     borders = ps.L21Norm()(ps.Gradient(costs.shape, axes=(1, 2)) @ u)
-    return ps.Linear(costs)(u) + 0.08 * borders + ps.NonNegative()(u) + ps.Point(1)(u.sum(axis=0)), u
+    return ps.Linear(costs)(u) + 0.08 * borders + ps.Simplex(axis=0)(u), u
 
 
 def nearest(image, levels):
