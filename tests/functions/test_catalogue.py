@@ -193,3 +193,9 @@ def test_non_convex_penalties_leave_large_coefficients_unbiased(f, rng):
     result = ps.solve(ps.LeastSquares(A, A @ truth) + f)
     np.testing.assert_allclose(result.x, truth, atol=1e-4)
     assert result.gap is None
+
+
+def test_a_simplex_along_the_first_axis_is_not_taken_for_separable(rng):
+    costs = rng.random((3, 12, 12))
+    borders = 0.08 * ps.L21Norm() @ ps.Gradient(costs.shape, axes=(1, 2))
+    assert ps.solve(ps.Linear(costs) + borders + ps.Simplex(axis=0)).converged

@@ -127,7 +127,7 @@ def tight_subgradient(f: Function, x: Array, y: Array, reach: float) -> tuple[Ar
 
 def _seems_separable(f: Function, x: Array, move: Array, step: float) -> bool:
     """Whether the prox of one half of the elements ignores the other half. A user need not have said so."""
-    half = np.arange(x.size).reshape(x.shape) % 2 == 0
+    half = sum(np.indices(x.shape, sparse=True)) % 2 == 0  # a chequerboard cuts the lines along every axis
     for size in (1.0, 1e3):
         ahead, behind = x + size * move, x - size * move
         expected = np.where(half, f._prox(ahead, step), f._prox(behind, step))
