@@ -55,7 +55,12 @@ def run(name, folder):
 
 
 def test_every_example_is_tested():
-    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {*GAINS, *ERRORS, *gallery.CASES, "blind_deblurring"}
+    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {
+        *GAINS,
+        *ERRORS,
+        *gallery.CASES,
+        "blind_deblurring",
+    }
 
 
 @pytest.mark.parametrize("name", with_gallery(GAINS, GALLERY_GAINS))
