@@ -163,6 +163,8 @@ typedef struct {
     /* out = a x + b y + c z, where z, or y and z, may be NULL. Returns |out|². */
     double (*combine)(void *out, double a, const void *x, double b, const void *y, double c, const void *z,
                       int64_t n);
+    void (*combine_unmeasured)(void *out, double a, const void *x, double b, const void *y, double c,
+                               const void *z, int64_t n);
     /* weights may be NULL. */
     void (*soft_threshold)(void *out, const void *x, double threshold, const void *weights, int64_t n);
     /* The sum and the number of the magnitudes above a level. */

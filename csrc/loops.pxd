@@ -131,6 +131,8 @@ cdef extern from "loops.h" nogil:
         double (*squared_distance)(const void *, const void *, int64_t) noexcept nogil
         double (*combine)(
             void *, double, const void *, double, const void *, double, const void *, int64_t) noexcept nogil
+        void (*combine_unmeasured)(
+            void *, double, const void *, double, const void *, double, const void *, int64_t) noexcept nogil
         void (*soft_threshold)(void *, const void *, double, const void *, int64_t) noexcept nogil
         void (*tally_above)(const void *, double, int64_t, double *) noexcept nogil
         void (*primal_residual)(const ps_primal_step *, int64_t, double *) noexcept nogil

@@ -34,6 +34,12 @@ def set_threads(int count):
     ps_set_threads(count)
 
 
+cdef aligned_empty(Py_ssize_t size, dtype):
+    """A flat array that starts on a cache line, so that no vector straddles two."""
+    cdef unsigned char[::1] space = np.empty(size * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(size, dtype, space.base, -<size_t>&space[0] % 64)
+
+
 cdef class Recycler:
     """Hands out arrays, and reuses one only when nobody else refers to it or to a view of it.
 
@@ -42,19 +48,18 @@ cdef class Recycler:
     """
 
     cdef object shape, dtype
-    cdef list arrays
+    cdef list arrays, owners  # a view of an array refers to the owner of its memory
 
     def __init__(self, shape, dtype):
-        self.shape, self.dtype, self.arrays = shape, dtype, []
+        self.shape, self.dtype, self.arrays, self.owners = shape, dtype, [], []
 
     def take(self):
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, full
         for i in range(len(self.arrays)):
-            if Py_REFCNT(PyList_GET_ITEM(self.arrays, i)) == 1:
+            if Py_REFCNT(PyList_GET_ITEM(self.arrays, i)) + Py_REFCNT(PyList_GET_ITEM(self.owners, i)) == 3:
                 self.arrays[i].setflags(write=True)
                 return self.arrays[i]
-        if len(self.arrays) == 8:
-            del self.arrays[0]
-        array = np.empty(self.shape, self.dtype)
-        self.arrays.append(array)
+        array = aligned_empty(np.prod(self.shape, dtype=np.int64), self.dtype).reshape(self.shape)
+        full = len(self.arrays) == 8
+        self.arrays, self.owners = [*self.arrays[full:], array], [*self.owners[full:], array.base]
         return array

@@ -169,7 +169,7 @@ cdef Status advance(Problem *f, const Criterion *rule, double step, const Point 
     cdef bint linear = f.target != NULL or rule.test == DESCENT
     cdef double limit = INFINITY if to == &work.second else 1.0001 * rule.limit
     to.image_size = to.change_size = INFINITY
-    f.ops.combine(work.move, 1, at.x, -step, at.gradient, 0, NULL, f.n)
+    f.ops.combine_unmeasured(work.move, 1, at.x, -step, at.gradient, 0, NULL, f.n)
     cdef Status status = resolve_any(<Prox>f.prox, to.z, work.move, step)
     to.move_size = f.ops.combine(work.move, 1, to.z, -1, at.x, 0, NULL, f.n)
     if status or not isfinite(to.move_size):
@@ -179,7 +179,7 @@ cdef Status advance(Problem *f, const Criterion *rule, double step, const Point 
 
     status = sweep(f, 0, f.m, work.move, NULL, to.image, to.change if linear else NULL)
     to.image_size = f.ops.dot(to.image, to.image, f.m)
-    f.ops.combine(to.image, 1, to.image, 1, at.image, 0, NULL, f.m)
+    f.ops.combine_unmeasured(to.image, 1, to.image, 1, at.image, 0, NULL, f.m)
     if f.target == NULL:
         status = status or excess(f, work.before, at.image) or excess(f, work.after, to.image)
         if not linear and not status:

@@ -24,16 +24,6 @@ def fft_radices(Py_ssize_t length):
     return [4] * ((twos - 3 * (last == [8])) // 2) + radices + last
 
 
-cdef aligned_empty(Py_ssize_t size, dtype):
-    return on_cache_line(np.empty(size + 64, dtype), size)
-
-
-cdef on_cache_line(space, Py_ssize_t size):
-    cdef size_t itemsize = space.itemsize, place = <size_t>address(space, space.size, itemsize)
-    cdef Py_ssize_t first = -place % 64 // itemsize
-    return space[first:first + size]
-
-
 @cython.final
 cdef class SpectralGrid:
     """The transform of real arrays along their last two or three axes, in the Fourier or the cosine basis.
@@ -64,7 +54,7 @@ cdef class SpectralGrid:
         self.entries = planes * rows * width
         self.plan.channels, self.plan.batch = channels, min(channels, max(BATCH // (2 * self.entries), 1))
         self.work_size = 2 * self.plan.batch * planes * (rows | 1) * width
-        self.work = Recycler(self.work_size + 64, self.dtype)
+        self.work = Recycler(self.work_size, self.dtype)
 
     cdef int plan_axis(self, ps_axis *axis, length) except -1:
         radices = fft_radices(length)
@@ -97,7 +87,7 @@ cdef class SpectralGrid:
         for axis in range(3):
             inputs *= job.axes[axis].inputs
             outputs *= job.axes[axis].outputs
-        work = on_cache_line(self.work.take(), self.work_size)
+        work = self.work.take()
         job.action, job.work = action, address(work, self.work_size, self.itemsize, True)
         job.input, job.out = address(x, inputs, self.itemsize), address(out, outputs, self.itemsize, True)
         require(job.input != job.out or inputs == outputs)

@@ -108,5 +108,5 @@ def combine(double a, first, double b=0, second=None, double c=0, third=None, *,
     cdef const void *p = data(y, x)
     cdef const void *q = data(z, x)
     with nogil:
-        x.loops.combine(target, a, x.view.buf, b, p, c, q, x.size)
+        x.loops.combine_unmeasured(target, a, x.view.buf, b, p, c, q, x.size)
     return out

@@ -20,6 +20,7 @@ const ps_loops TABLE = {
     .dot = dot,
     .squared_distance = squared_distance,
     .combine = combine,
+    .combine_unmeasured = combine_unmeasured,
     .soft_threshold = soft_threshold,
     .tally_above = tally_above,
     .primal_residual = primal_residual,

@@ -26,6 +26,9 @@ typedef struct {
     const int64_t *counted; /* how many columns of each entry lie in the frame */
 } group;
 
+/* Rows of the scratch start on cache lines, an odd number apart, so that they do not compete for sets. */
+static inline int64_t row_pitch(const ps_differences *d) { return (ceil_div(d->shape[2], LINE) | 1) * LINE; }
+
 static inline int64_t group_count(const ps_differences *d)
 {
     return (d->joins_components ? 1 : d->components) * (d->joins_channels ? 1 : d->channels);
@@ -38,7 +41,7 @@ static group group_of(const ps_differences *d, int64_t index, int64_t row, real 
     const int64_t step = d->joins_channels ? 1 : d->channels;
     const int64_t ahead = first % d->channels * size + (row + 1 + (d->shape[0] > 1 ? d->shape[1] : 1)) * n;
     return (group){step, d->components * d->channels / group_count(d), first * size + row * n,
-                   step * size, ahead, kx + first * n, counted + first};
+                   step * size, ahead, kx + first * row_pitch(d), counted + first};
 }
 
 /* v, with zeros in the lanes from `count` on. */
@@ -63,7 +66,7 @@ INLINE void split_columns(const variation_job *job, const group *g, int64_t firs
 {
     const real threshold = job->split->threshold, relaxation = job->split->relaxation;
     const real carry = job->split->carry, penalty = job->split->penalty;
-    const int64_t n = job->d->shape[2], stride = g->stride, pitch = g->step * n;
+    const int64_t n = job->d->shape[2], stride = g->stride, pitch = g->step * row_pitch(job->d);
     const real *next_x = job->x + g->ahead, *next_out = job->out + g->ahead;
     real *const field = job->field + g->offset, *const rows = g->kx;
     vec before[CHUNK / LANES], after[CHUNK / LANES];
@@ -104,25 +107,28 @@ INLINE void dual_columns(const variation_job *job, const group *g, int64_t first
                          int64_t members, int edge, vec *squares)
 {
     const real step = job->dual->step, reciprocal = 1 / job->dual->step, radius = job->dual->radius;
-    const int64_t n = job->d->shape[2], stride = g->stride, pitch = g->step * n;
+    const int64_t n = job->d->shape[2], stride = g->stride, pitch = g->step * row_pitch(job->d);
     const real *y = (const real *)job->dual->y + g->offset, *now = g->kx, *previous = job->dual->previous;
     const real *next[] = {job->x + g->ahead, previous + g->ahead, job->out + g->ahead};
-    real *field = job->field + g->offset, *before = g->kx + job->d->components * job->d->channels * n;
+    real *field = job->field + g->offset;
+    real *before = g->kx + job->d->components * job->d->channels * row_pitch(job->d);
     vec shares[CHUNK / LANES];
-#define MOVED (GET(y + m * stride) + step * (2 * GET(now + m * pitch) - GET(before + m * pitch)))
     EACH_COLUMN({
         vec squared = {0};
         EACH_MEMBER {
-            squared += MOVED * MOVED;
+            const vec image = GET(now + m * pitch), change = image - GET(before + m * pitch);
+            const vec moved = GET(y + m * stride) + step * (image + change);
+            squared += moved * moved, squares[1] += image * image;
             prefetch(y + m * stride + n + j), prefetch(field + m * stride + n + j);
+            PUT(before + m * pitch, moved);
         }
         AT(shares) = share_within(squared, radius);
     })
     EACH_COLUMN({
-        EACH_MEMBER {
-            const vec z = AT(shares) * MOVED, image = GET(now + m * pitch);
-            const vec gap = reciprocal * (z - GET(y + m * stride)) - (image - GET(before + m * pitch));
-            squares[0] += gap * gap, squares[1] += image * image, squares[2] += z * z;
+        EACH_MEMBER { /* (z - y) / step - change = K x - (moved - z) / step */
+            const vec moved = GET(before + m * pitch), z = AT(shares) * moved;
+            const vec mismatch = GET(now + m * pitch) - reciprocal * (moved - z);
+            squares[0] += mismatch * mismatch, squares[2] += z * z;
             PUT(field + m * stride, z);
             PUT(before + m * pitch, z);
         }
@@ -166,19 +172,19 @@ static void variation_piece(const void *variation, int64_t first, int64_t last, 
 {
     const variation_job *job = variation;
     const ps_differences *d = job->d;
-    const int64_t n = d->shape[2], size = volume_size(d), channels = d->channels;
+    const int64_t n = d->shape[2], pitch = row_pitch(d), size = volume_size(d), channels = d->channels;
     const int64_t count = d->components * channels;
     int64_t *counted = scratch;
-    real *kx = (real *)(counted + round_up(count, 8)), *sent = kx + (job->dual ? count * n : 0);
-    real *spare = sent + count * n;
+    real *kx = (real *)(counted + round_up(count, 8)), *sent = kx + (job->dual ? count * pitch : 0);
+    real *spare = sent + count * pitch;
     for (int64_t row = first; row < last; row++) {
         int64_t inside = n;
         for (int64_t k = 0; k < count; k++) {
             const int64_t channel = k % channels * size;
-            difference_row(d, k / channels, row, job->x + channel, kx + k * n, spare);
+            difference_row(d, k / channels, row, job->x + channel, kx + k * pitch, spare);
             if (job->dual)
                 difference_row(d, k / channels, row, (const real *)job->dual->previous + channel,
-                               sent + k * n, spare);
+                               sent + k * pitch, spare);
             inside = least(inside, counted[k] = counted_columns(d, k / channels, row));
         }
         for (int64_t index = 0; index < group_count(d); index++) {
@@ -189,7 +195,7 @@ static void variation_piece(const void *variation, int64_t first, int64_t last, 
                 update_group(job, &g, inside / LANES * LANES, sums, 0);
         }
         for (int64_t k = 0; k < count; k++)
-            scatter_row(d, k / channels, row, sent + k * n, job->out + k % channels * size, spare);
+            scatter_row(d, k / channels, row, sent + k * pitch, job->out + k % channels * size, spare);
     }
 }
 
@@ -198,7 +204,7 @@ static int spread_variation(const variation_job *job, double *sums)
     const int64_t count = job->d->components * job->d->channels;
     memset(sums, 0, PS_SUMS * sizeof *sums);
     return spread_slabs(variation_piece, job, job->d,
-                        2 * round_up(count, 8) + (1 + (job->dual ? 2 : 1) * count) * job->d->shape[2], sums);
+                        2 * round_up(count, 8) + (1 + (job->dual ? 2 : 1) * count) * row_pitch(job->d), sums);
 }
 
 static int split_differences(const ps_differences *d, const ps_split *split, const void *x, void *s,

@@ -7,6 +7,7 @@ typedef struct {
     real *out;
     const real *x, *y, *z;
     double a, b, c;
+    int unmeasured;
 } operands;
 
 static double reduce(piece run, operands job, int64_t n)
@@ -90,7 +91,8 @@ static void combine_piece(const void *job, int64_t first, int64_t last, void *sc
             SIMD for (int64_t i = start; i < stop; i++)
                 out[i] = a * x[i];
         }
-        sums[0] += sum_products(out, out, start, stop);
+        if (!o->unmeasured)
+            sums[0] += sum_products(out, out, start, stop);
     }
 }
 
@@ -98,6 +100,12 @@ static double combine(void *out, double a, const void *x, double b, const void *
                       int64_t n)
 {
     return reduce(combine_piece, (operands){out, x, y, z, a, b, c}, n);
+}
+
+static void combine_unmeasured(void *out, double a, const void *x, double b, const void *y, double c,
+                               const void *z, int64_t n)
+{
+    reduce(combine_piece, (operands){out, x, y, z, a, b, c, 1}, n);
 }
 
 static void threshold_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
@@ -139,24 +147,37 @@ static void tally_above(const void *x, double level, int64_t n, double *sums)
     spread(tally_piece, &(operands){.x = x, .a = level}, n, GRAIN, 0, sums);
 }
 
+/* A short sum of squares is good in the working precision, unless they leave the range of the single one. */
+static inline int in_range(real sum) { return sum > 1e-25 && sum < 1e35; }
+
 static void residual_piece(const void *job, int64_t first, int64_t last, void *scratch, double *sums)
 {
     const ps_primal_step *p = job;
-    const real reciprocal = 1 / p->step;
-    enum { BLOCK = 256 };
+    const int arrays = p->after[2] ? 3 : 2;
+    const real factors[3] = {-1 / p->step, 1, 1};
+    enum { BLOCK = 512 };
     for (int64_t start = first; start < last; start += BLOCK) {
         const int64_t count = least(BLOCK, last - start);
-        real left[BLOCK] = {0};
-        for (int k = 0; k < 3 && p->after[k]; k++) {
-            const real *before = (const real *)p->before[k] + start, factor = k ? 1 : -reciprocal;
-            const real *after = (const real *)p->after[k] + start;
-            SIMD for (int64_t j = 0; j < count; j++)
-                left[j] += factor * (after[j] - before[j]);
-            for (int64_t j = BLOCK; j < 2 * BLOCK; j += LINE)
-                prefetch(before + j), prefetch(after + j);
-            sums[k] += sum_products(after, after, 0, count);
+        const real *before[3] = {0}, *after[3] = {0};
+        real left[BLOCK];
+        vec squares[PS_SUMS] = {0};
+        for (int k = 0; k < arrays; k++)
+            before[k] = (const real *)p->before[k] + start, after[k] = (const real *)p->after[k] + start;
+        EACH_VECTOR(0, count, {
+            vec change = {0};
+            UNROLL for (int k = 0; k < 3; k++) {
+                if (k < arrays) {
+                    change += factors[k] * (GET(after[k]) - GET(before[k]));
+                    squares[k] += GET(after[k]) * GET(after[k]);
+                }
+            }
+            squares[3] += change * change;
+            PUT(left, change);
+        });
+        UNROLL for (int k = 0; k < PS_SUMS; k++) {
+            const real sum = sum_lanes(squares[k]), *terms = k < 3 ? after[k] : left;
+            sums[k] += in_range(sum) || !terms ? sum : sum_products(terms, terms, 0, count);
         }
-        sums[3] += sum_products(left, left, 0, count);
     }
 }
 

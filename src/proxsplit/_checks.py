@@ -233,7 +233,7 @@ def call_user(
 def user_value(name: object, function: Callable[[Array], Any], x: Array) -> float:
     """Call a user's scalar function on a copy of `x`."""
     value = _named_call(name, function, x)
-    if isinstance(value, float):
+    if isinstance(value, (float, np.floating)):
         return float(value)
     array = np.asarray(value)
     if array.size != 1 or array.dtype.kind not in "biufc" or array.imag.any():

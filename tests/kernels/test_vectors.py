@@ -104,3 +104,22 @@ def test_primal_residual(rng, n, count, dtype):
     left = np.dot([-1 / 0.3, 1, 1][:count], after.astype(float) - before)
     expected = [*np.sum(np.square(after, dtype=float), axis=1), *[0] * (3 - count), left @ left]
     assert _kernels.primal_residual(list(before), list(after), 0.3) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
+def test_primal_residual_beyond_the_range_of_squares(scale, dtype):
+    x = np.full(700, scale, dtype)
+    sums = _kernels.primal_residual([x, 0 * x], [x, x], 1.0)
+    assert np.divide(sums, 700 * scale**2) == pytest.approx([1, 1, 0, 1], rel=1e-5)
+
+
+def test_a_recycled_array_is_aligned_and_is_never_one_in_use(dtype):
+    arrays = _kernels.Recycler((3, 5), dtype)
+    first = arrays.take()
+    address, row = first.ctypes.data, first[1]
+    assert address % 64 == 0
+    assert arrays.take().ctypes.data != address
+    del first
+    assert arrays.take().ctypes.data != address
+    del row
+    assert arrays.take().ctypes.data == address
