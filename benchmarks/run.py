@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 NAMES = (
-    "fista", "deblurring", "denoising", "lasso", "regression", "feasibility", "projections", "searches",
+    "fista", "imaging", "deblurring", "denoising", "lasso", "regression", "feasibility", "projections", "searches",
     "wavelet_solve", "programmes", "jax_peer", "scale", "blind", "light",
 )  # fmt: skip
 

@@ -33,11 +33,12 @@ cdef class SpectralGrid:
 
     cdef ps_spectral_pass plan
     cdef const ps_loops *ops
-    cdef Py_ssize_t itemsize, entries, work_size  # entries: the reals in one part of a spectrum
+    cdef readonly Py_ssize_t work_size
+    cdef Py_ssize_t itemsize, entries  # entries: the reals in one part of a spectrum
     cdef bint cosine
     cdef list tables
     cdef object dtype
-    cdef Recycler work
+    cdef readonly Recycler work  # flat arrays, which a caller may borrow between passes
     cdef object __weakref__
 
     def __init__(self, tuple shape, dtype, bint cosine, Py_ssize_t channels):

@@ -67,6 +67,8 @@ def _treats_channels_alike(K: LinearOperator, leading: int) -> bool:
 class _SciPyGrid:
     """The kernel's `SpectralGrid`, for the sizes that it does not take."""
 
+    work_size = 0
+
     def __init__(self, axes: list[int], length: int) -> None:
         self._axes, self._length = axes, length
 
@@ -149,6 +151,10 @@ class MarginFit(SpectralSplit):
 
     def solve_with(self, inverse: Array) -> None:
         self._inverse = symbol_on(self._grid, inverse, self._dtype)
+
+    def spare(self) -> Array | None:
+        shape, size = self._blur.in_shape, self._blur.shape[1]
+        return self._grid.work.take()[:size].reshape(shape) if self._grid.work_size >= size else None
 
     def start(self, x: Array) -> None:
         R = self._blur

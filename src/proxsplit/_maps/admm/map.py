@@ -235,7 +235,8 @@ class ADMMMap(Map):
 
     def _update(self, x: Array, relaxation: float) -> list[SplitNorms]:
         """With no relaxation the splits only adopt the current penalties."""
-        self._totals = [total := self._arrays.take()]
+        spare = self._spectral.spare() if self._spectral else None
+        self._totals = [total := self._arrays.take() if spare is None else spare]
         np.copyto(total, 0 if self._linear is None else self._linear)
         pairs = zip(self._splits, self._penalties, strict=True)
         return [split.update(x, relaxation, penalty, total) for split, penalty in pairs]

@@ -102,6 +102,10 @@ class SpectralSplit(ImplicitSplit):
         """Take the factors that solve the system in its basis."""
 
     @abstractmethod
+    def spare(self) -> Array | None:
+        """An array like x from the transforms' work space, which is idle between solves, if that has one."""
+
+    @abstractmethod
     def minimize(self, totals: list[Array], relaxation: float) -> Array:
         """The solve, with this split's share of the right-hand side added."""
 
