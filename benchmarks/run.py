@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 NAMES = (
-    "fista", "imaging", "deblurring", "denoising", "lasso", "regression", "feasibility", "projections", "searches",
-    "wavelet_solve", "programmes", "jax_peer", "scale", "blind", "light",
+    "fista", "imaging", "deblurring", "denoising", "lasso", "regression", "feasibility", "projections",
+    "searches", "wavelet_solve", "programmes", "jax_peer", "scale", "blind", "light",
 )  # fmt: skip
 
 if __name__ == "__main__":
