@@ -249,7 +249,7 @@ int ps_newton_step(ps_solver *s)
             s->newton.slope[j] += t * s->newton.bend[j];
         }
         for (int i = 0; i < m; i++) s->newton.image[i] += t * s->newton.along[i];
-        s->newton_steps++, s->newton.inner++;
+        s->newton.inner++;
         const int exact = !s->newton.damping && !crossed && fabs(t - 1) < 1e-3;
         s->newton.damping = crossed && t < 0.5 ? -DAMPING * found.slope * t : 0;
         if (evaluate(s) || exact || t == 0 || s->newton.inner == MOST_STEPS) {

@@ -52,7 +52,6 @@ typedef struct {
     ps_programme data; /* equilibrated */
     double *scale;     /* powers of two: the given x and y are these times ours */
     double *x, *y;     /* the iterate; y follows x in one vector */
-    long steps, newton_steps, factorisations;
     int refines;       /* whether ADMM has handed over */
 
     struct { /* P + sigma I + A' diag(weight) A, as [P + sigma I, A'; A, -1 / weight] */

@@ -91,7 +91,6 @@ static void watch_progress(ps_solver *s)
 
 void ps_solver_step(ps_solver *s)
 {
-    s->steps++;
     if (!s->refines) {
         ps_admm_step(s);
         const int large = s->data.A.start[s->data.m] + s->data.P.start[s->data.n] > MANY_ENTRIES;

@@ -73,7 +73,6 @@ int ps_system_factor(ps_solver *s, const double *sigma, const double *weight)
         if (s->system.node[i] >= 0) diagonal[s->system.node[i]] = weight[i] ? -1 / weight[i] : -INFINITY;
         else if (row_length(&A, i)) diagonal[A.index[k]] += weight[i] * A.value[k] * A.value[k];
     }
-    s->factorisations++;
     return !(s->system.lost = ps_ldl_factor(&s->system.ldl, diagonal));
 }
 

@@ -31,6 +31,8 @@ def _numeric(value: Any, name: str) -> Array:
         raise TypeError(f"{name} must be an array of numbers, not {type(value).__name__}")
     if array.size == 0:
         raise ValueError(f"{name} is empty (shape {array.shape}); it needs at least one element")
+    if array.dtype.isnative and array.dtype.byteorder in "<>":  # as from loadmat; the kernels expect no mark
+        return array.view(array.dtype.newbyteorder("="))
     return array
 
 

@@ -136,6 +136,29 @@ def test_every_kind_of_term_agrees_with_the_generic_map(rng, name):
     assert ps.solve(problem, ADMM()).x == pytest.approx(ps.solve(problem, generic, tol=1e-9).x, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_multipliers_and_the_gap(seed):
+    P, q, A, lower, upper, best = planted(np.random.default_rng(seed))
+    rows = ps.Box(lower, upper) @ A
+    result = ps.solve(ps.Quadratic(P) + ps.Linear(q) + rows)
+    x, y = result.x, result.dual(rows)
+    assert P @ x + q + A.T @ y == pytest.approx(0, abs=1e-6)
+    assert (A @ x + y).clip(lower, upper) == pytest.approx(A @ x, abs=1e-6)
+    assert result.gap is None or result.gap >= (P @ (x + best) / 2 + q) @ (x - best) - 1e-12
+
+
+def test_the_evidence_that_there_is_no_solution():
+    signs, plane = ps.NonNegative(), ps.HalfSpace([1, 2], -1)
+    result = ps.solve(signs + plane, warn=False)
+    y = result.dual(plane)
+    assert y[0] > 0
+    assert np.r_[y, result.dual(signs)] == pytest.approx(y[0] * np.array([1, 2, -1, -2]))
+    result = ps.solve(ps.Linear([-1, 0]) + signs + ps.Point([3]) @ [[2, -1]], warn=False)
+    assert result.ray / result.ray[1] == pytest.approx([0.5, 1])
+    assert result.x @ [2, -1] == pytest.approx(3)
+    assert ps.solve(signs + plane, tol=0, max_iter=400).iterations == 400
+
+
 def test_bounds_zeros_and_sets_of_the_unknown_are_exact(rng):
     fit = ps.LeastSquares(rng.standard_normal((30, 20)), rng.standard_normal(30))
     x = ps.solve(fit + 3 * ps.L1Norm() + ps.Box(-0.1, 0.1), ADMM()).x

@@ -74,11 +74,12 @@ class Stopper:
 
     def __call__(self, state: State) -> Status | Literal["refine"] | None:
         residual, n, tol = state.residual, state.iteration, self._tol
-        if verdict := self._plan.map._verdict:
+        counts_steps = tol == 0 and self._gap_tol is None
+        if (verdict := self._plan.map._verdict) and not counts_steps:
             return self._adopt(verdict, state)
         if not math.isfinite(residual):
             return "diverged"
-        if tol == 0 and self._gap_tol is None:
+        if counts_steps:
             return None
         if self._gap_tol and self._gap_is_met(state, self._gap_tol):
             return "converged"
