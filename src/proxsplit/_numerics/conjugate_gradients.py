@@ -12,7 +12,7 @@ Linear: TypeAlias = Callable[[Array], Array]
 
 # A warm start is improved by this factor, in at most so many steps. The counts of steps in
 # benchmarks/instruments.py and benchmarks/accuracy.py would show them wrong.
-_GAIN, _MOST_STEPS = 4, 50
+_GAIN, _MOST_STEPS = 2, 50
 _REFRESH = 8  # solves after which a product is formed anew, so that its rounding does not build up
 
 

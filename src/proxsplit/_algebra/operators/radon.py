@@ -1,13 +1,13 @@
 """The parallel-beam Radon transform."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy.special import cosdg, sindg
 
 from ... import _kernels
+from ..._caching import cached
 from ..._checks import as_shape, own_array, within
 from ..._numerics.fourier import Basis
 from ..._printing import show
@@ -16,6 +16,11 @@ from ..structure.gram import Gram
 from ..structure.records import OperatorStructure
 from .base import LinearOperator
 from .toeplitz import nearest_gram
+
+# For the preconditioner: the mean projection of a pixel on the detectors around it, and the share of the mean
+# eigenvalue that is added to all, since sampling puts weight between the rays of the spectrum. The counts of
+# steps in benchmarks/instruments.py would show them wrong.
+_TYPICAL_SHADOW, _ALIASING = (1 / 16, 7 / 8, 1 / 16), 0.5
 
 
 class Radon(LinearOperator):
@@ -65,7 +70,8 @@ class Radon(LinearOperator):
         self._origin = tuple((n - detectors + 1) // 2 + detectors // 2 if circle else n // 2 for n in sides)
         super().__init__(shape, (*shape[:-2], detectors, len(self._angles)))
 
-    def _views(self) -> Iterator[tuple[Array, Array, bool]]:
+    @cached
+    def _views(self) -> list[tuple[Array, Array, bool]]:
         """The angles whose rays cross the rows, and then those for which the image is transposed.
 
         Each has its geometry: the place on the detector of pixel (0, 0), and its steps down and across.
@@ -74,9 +80,11 @@ class Radon(LinearOperator):
         down, across = -sindg(degrees), cosdg(degrees)
         corner = self._centre - down * self._origin[0] - across * self._origin[1]
         steep = abs(across) >= abs(down)
-        for chosen, steps, transposed in ((steep, (down, across), False), (~steep, (across, down), True)):
-            if chosen.any():
-                yield chosen, np.column_stack([corner, *steps])[chosen], transposed
+        views = (
+            (steep, np.column_stack([corner, down, across])[steep], False),
+            (~steep, np.column_stack([corner, across, down])[~steep], True),
+        )
+        return [view for view in views if view[0].any()]
 
     def _project(self, x: Array) -> Array:
         images = x.reshape(-1, *self.in_shape[-2:])
@@ -108,14 +116,14 @@ class Radon(LinearOperator):
         return OperatorStructure(real=True, non_negative=True)
 
     def _point_response(self) -> Array:
-        """AᴴA of one pixel, far from any border: a star with a ray for each angle."""
+        """AᴴA of a typical pixel, far from any border: a star with a ray for each angle."""
         rows, columns = self.in_shape[-2:]
-        wide, point = (
-            Radon((2 * rows, 2 * columns), self._angles, circle=False),
-            np.zeros((2 * rows, 2 * columns)),
-        )
-        point[rows, columns] = 1
-        return wide._apply_normal(point)
+        wide = Radon((2 * rows, 2 * columns), self._angles, circle=False)
+        rays, middle = np.zeros(wide.out_shape, np.float32), wide.out_shape[0] // 2
+        rays[middle - 1 : middle + 2] = np.array(_TYPICAL_SHADOW)[:, None]
+        star = wide._back_project(rays)
+        star[rows, columns] *= 1 + _ALIASING
+        return star
 
     def _nearest_gram(self, basis: Basis) -> Gram | None:
         return nearest_gram(self._point_response, basis, len(self.in_shape))
