@@ -20,7 +20,6 @@ from proxsplit._algebra.calculus.linear import Zero
 from proxsplit._algebra.calculus.resolvent import OnArrays
 from proxsplit._algebra.operators.blocks import Block
 from proxsplit._algebra.operators.expressions import RealInput
-from proxsplit._algebra.operators.wavelet import Crop
 from proxsplit._algebra.structure.immutable import Immutable
 
 SHAPE = (4, 4)
@@ -114,7 +113,6 @@ OPERATORS = [
     ps.BlockDiagonal([I, ps.FFT(SHAPE)]),
     ps.BlockDiagonal([2 * I, ps.Diagonal([1, 2])]),
     Block(ps.Blocks([2, (2, 3), 1]), 1),
-    Crop(SHAPE, (3, 2)),
     np.float64(0.5) * D.H,
     2j * W,
     D @ W.H,

@@ -124,6 +124,39 @@ def test_a_lasso_with_several_targets_is_one_for_each(method, rng):
     np.testing.assert_allclose(together, np.transpose(apart), atol=1e-4)
 
 
+@pytest.mark.parametrize("widths", [(0, 3), (3, 0), (1, 2)])
+def test_the_fused_gradient_of_a_blur_heeds_where_a_crop_lies(widths, rng):
+    A = ps.Convolution(np.ones((3, 3)) / 9, (37, 37)) @ ps.Crop((40, 40), widths)
+    b, x = random(rng, A.out_shape), random(rng, A.in_shape)
+    step = next(iter(ps.iterate(ps.LeastSquares(A, b), ps.methods.ForwardBackward(step=1.0), x0=x)))
+    assert_close(step.x, x - A.H @ (A @ x - b))
+
+
+@pytest.mark.parametrize(("shape", "boundary"), [((1, 40, 40), "reflect"), ((2, 1, 1), "periodic")])
+def test_a_mask_that_broadcasts_gives_the_optimum_of_a_whole_one(shape, boundary, rng):
+    b, keep = random(rng, (2, 40, 40)), np.arange(np.prod(shape)).reshape(shape) % 3 != 1
+    R, prior = (
+        ps.Convolution(rng.random((1, 3, 3)), b.shape, boundary=boundary),
+        ps.TotalVariation(axes=(1, 2)),
+    )
+    small, whole = (
+        ps.solve(ps.LeastSquares(M @ R, b * keep) + prior, ps.methods.ADMM(memory=0), tol=1e-4).objective
+        for M in (ps.Mask(keep, shape=b.shape), ps.Mask(np.broadcast_to(keep, b.shape)))
+    )
+    assert small == pytest.approx(whole, rel=1e-3)
+
+
+def test_a_mask_may_make_several_images_of_one_blur(rng):
+    keep, R = rng.random((2, 40, 40)) < 0.7, ps.Convolution(rng.random((3, 3)), (40, 40))
+    b, prior = keep * random(rng, keep.shape), ps.TotalVariation()
+    together = ps.LeastSquares(ps.Mask(keep, shape=(40, 40)) @ R, b)
+    apart = sum(ps.LeastSquares(ps.Mask(k) @ R, data) for k, data in zip(keep, b, strict=True))
+    ours, expected = (
+        ps.solve(f + prior, ps.methods.ADMM(memory=0), tol=1e-4).objective for f in (together, apart)
+    )
+    assert ours == pytest.approx(expected, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
@@ -138,6 +171,8 @@ def test_a_lasso_with_several_targets_is_one_for_each(method, rng):
         (lambda: ps.AxisSum(SHAPE, 3), "distinct axes"),
         (lambda: ps.Broadcast(3, SHAPE), "does not broadcast"),
         (lambda: ps.Diagonal([1, 2, 3], shape=SHAPE), "does not broadcast"),
+        (lambda: ps.LeastSquares(np.ones((6, 2)), np.ones((2, 3))), "ravel"),
+        (lambda: ps.LeastSquares(ps.Matrix(np.ones((6, 2))), np.ones((6, 3))), "several columns"),
         (lambda: ps.Matrix(np.ones((2, 24)), shape=SHAPE), "Reshape"),
     ],
 )

@@ -9,6 +9,7 @@ import skimage.transform
 from oracles import assert_close, dense, random
 
 import proxsplit as ps
+from proxsplit._numerics.conjugate_gradients import WarmStarts
 
 
 @pytest.mark.filterwarnings("ignore:Radon transform")
@@ -105,3 +106,15 @@ def test_each_point_spreads_by_the_psf_at_its_place(boundary, rng):
 def test_refusals(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_warm_starts_reuse_a_product_only_for_their_own_answer(rng):
+    d, products = rng.uniform(1, 2, 9), []
+    improve = WarmStarts(lambda x: products.append(x) or d * x, lambda r: r / d)
+    x = improve(random(rng, 9), np.zeros(9))
+    for changed in (False, True):
+        x += changed
+        products.clear()
+        x = improve(b := random(rng, 9), x)
+        assert_close(x, b / d)
+        assert len(products) == 1 + changed

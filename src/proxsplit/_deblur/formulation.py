@@ -17,7 +17,8 @@ from .._algebra.operators import LinearOperator
 from .._algebra.operators.convolution import Convolution
 from .._algebra.operators.differences import Gradient, Hessian
 from .._algebra.operators.elementary import Mask
-from .._algebra.operators.wavelet import Crop, Wavelet
+from .._algebra.operators.indexing import leading_corner
+from .._algebra.operators.wavelet import Wavelet
 from .._algebra.sets.boxes import Box
 from .._maps.common.fusion import Kernel
 from .._maps.forward_backward.map import STEP
@@ -143,7 +144,7 @@ def _haar_problem(plane: Array, settings: Settings) -> tuple[Function, Shape, tu
     seen = tuple(n + sum(margin) for n, margin in zip(plane.shape, margins, strict=True))
     grid = tuple(n + -n % 2**LEVELS for n in seen)
     A: LinearOperator = Convolution(settings.psf, seen, boundary="valid" if unknown else settings.boundary)
-    misfit = LeastSquares(A if grid == seen else A @ Crop(grid, seen), plane)
+    misfit = LeastSquares(A if grid == seen else A @ leading_corner(grid, seen), plane)
     return misfit + settings.scaled_weight * L1Norm() @ Wavelet(grid, "haar", levels=LEVELS), grid, region
 
 

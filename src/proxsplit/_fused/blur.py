@@ -9,7 +9,7 @@ from .._algebra.calculus.terms import Term
 from .._algebra.functions.quadratic import SquaredNorm
 from .._algebra.operators.convolution import Convolution
 from .._algebra.operators.expressions import factors_of
-from .._algebra.operators.wavelet import Crop
+from .._algebra.operators.indexing import Crop
 from .._maps.common.forward import GRADIENT, Forward
 from .._maps.common.fusion import Kernel
 from .._vectors import Array, DType, combine, norm
@@ -21,11 +21,8 @@ def blur_of(term: Term, dtype: DType) -> Convolution | None:
     if not is_stock(term.atom, SquaredNorm) or term.operator is None or dtype.kind != "f":
         return None
     R, *rest = factors_of(term.operator)
-    return (
-        R
-        if is_stock(R, Convolution) and list(map(type, rest)) in ([], [Crop]) and not R._is_complex()
-        else None
-    )
+    corner = len(rest) <= 1 and all(is_stock(C, Crop) and not any(w for w, _ in C._widths) for C in rest)
+    return R if is_stock(R, Convolution) and corner and not R._is_complex() else None
 
 
 class Blur(Forward):

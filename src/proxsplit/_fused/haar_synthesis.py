@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from .._algebra.calculus.terms import Term
 from .._algebra.operators.expressions import Adjoint, factors_of, product_of
-from .._algebra.operators.wavelet import Crop, Wavelet
+from .._algebra.operators.indexing import leading_corner
+from .._algebra.operators.wavelet import Wavelet
 from .._algebra.structure.equality import same
 from .._maps.common.fusion import ROTATION, Kernel
 from .._model.model import Model
@@ -26,7 +27,7 @@ def recognise(model: Model) -> Callable[[], Model] | None:
         return None
     square = W._padded()
     prior = direct[0].after(square)
-    crop = [] if W.in_shape == W.out_shape else [Crop(W.out_shape, W.in_shape)]
+    crop = [] if W.in_shape == W.out_shape else [leading_corner(W.out_shape, W.in_shape)]
 
     def restated(term: Term) -> Term:
         if term.operator is None:

@@ -77,7 +77,10 @@ class LeastSquares(Composed):
         self._data = b = own_array(b, "b")
         A = adapt(A, out_shape=b.shape)
         if b.shape != A.out_shape:
-            raise ValueError(f"b has shape {b.shape}, but {A!r} gives shape {A.out_shape}")
+            hint = "; pass b.ravel()" * (A.out_shape == (b.size,))
+            if b.ndim == 2 and A.out_shape == b.shape[:1] and len(A.in_shape) == 1 and not hint:
+                hint = f"; for several columns, use Matrix(M, shape={(*A.in_shape, b.shape[1])})"
+            raise ValueError(f"b has shape {b.shape}, but {A!r} gives shape {A.out_shape}{hint}")
         super().__init__(Shifted(SquaredNorm(), b, trusted=True), A)
 
     def _value(self, x: Array) -> float:

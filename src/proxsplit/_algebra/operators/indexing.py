@@ -299,6 +299,10 @@ class Crop(Slice):
         return f"Crop({self.in_shape}, {self._widths})"
 
 
+def leading_corner(shape: Shape, corner: Shape) -> Crop:
+    return Crop(shape, [(0, n - m) for n, m in zip(shape, corner, strict=True)])
+
+
 _PAD_MODES = {"zero": "constant", "reflect": "symmetric", "periodic": "wrap", "nearest": "edge"}
 
 

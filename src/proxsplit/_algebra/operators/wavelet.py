@@ -110,16 +110,3 @@ class Wavelet(LinearOperator):
     def __repr__(self) -> str:
         axes = "" if len(self._axes) == len(self.in_shape) else f", axes={self._axes}"
         return f"Wavelet({self.in_shape}, {self._name!r}, levels={self._levels}{axes})"
-
-
-class Crop(LinearOperator):
-    """The leading corner of an array: the adjoint of a wavelet's padding."""
-
-    def _apply(self, x: Array) -> Array:
-        return np.ascontiguousarray(x[tuple(map(slice, self.out_shape))])
-
-    def _adjoint(self, y: Array) -> Array:
-        return np.pad(y, [(0, n - m) for n, m in zip(self.in_shape, self.out_shape, strict=True)])
-
-    def _declare(self) -> OperatorStructure:
-        return OperatorStructure(cotight=1.0, real=True)
