@@ -18,6 +18,7 @@ import proxsplit as ps
 from proxsplit._algebra.calculus.expressions import as_function
 from proxsplit._algebra.calculus.linear import Zero
 from proxsplit._algebra.calculus.resolvent import OnArrays
+from proxsplit._algebra.functions.variation import PackedSchattenNorm
 from proxsplit._algebra.operators.blocks import Block
 from proxsplit._algebra.operators.expressions import RealInput
 from proxsplit._algebra.structure.immutable import Immutable
@@ -141,6 +142,17 @@ SETS = [
     ps.AffineSet(ps.Mask(b > 0), np.maximum(b, 0)),
     ps.SecondOrderCone(),
     ps.PSDCone(),
+    ps.Ball(1, axis=0),
+    ps.Ball(1, z, axis=-1),
+    ps.L1Ball(1.5, axis=0),
+    ps.Simplex(2, axis=1),
+    ps.SpectralBall(1.5),
+    ps.NuclearBall(2),
+    ps.MonotoneCone(),
+    ps.MonotoneCone(axis=0, decreasing=True) + ps.Box(0, 1),
+    ps.L0Ball(5),
+    ps.L0Ball(2, axis=0) + ps.NonNegative(),
+    ps.RankBound(2),
     ps.Intersection(ps.NonNegative(), ball),
     ps.Intersection(ps.HalfSpace(b, 1), ps.Hyperplane(weights, 1)),
     ps.Intersection(ball, ps.Box(-0.3, 1)),
@@ -183,6 +195,22 @@ FUNCTIONS = [
     ps.KullbackLeibler(counts),
     ps.Logistic(b > 0),
     ps.RootHessian(SHAPE, delta=0.1, floor=50),
+    ps.Hinge(b > 0),
+    ps.Quantile(b, 0.2),
+    ps.NegativeEntropy(),
+    ps.NegativeLogDet(),
+    ps.LogSumExp(),
+    ps.LogSumExp(axis=0),
+    ps.SortedL1Norm(np.sort(weights, axis=None)[::-1]),
+    ps.SpectralNorm(),
+    ps.TotalVariation1D(),
+    0.5 * ps.TotalVariation1D(axis=0) + l1,
+    ps.HessianSchattenNorm(),
+    PackedSchattenNorm(2, nuclear=True),
+    PackedSchattenNorm(3, nuclear=False),
+    ps.L0Norm(),
+    ps.MCP(0.8),
+    ps.SCAD(0.8),
     ps.MoreauEnvelope(l1, 0.5),
     ps.MoreauEnvelope(ps.Simplex(), 2),
     ps.Distance(box),
@@ -482,7 +510,7 @@ def test_an_operator_s_subclass_keeps_none_of_its_parent_s_shortcuts(f):
 
 
 @each(
-    [f for f in FUNCTIONS if is_public(f) and f._facts.proxable and f._facts.exact_prox]
+    [f for f in FUNCTIONS if is_public(f) and f._facts.proxable and f._facts.exact_prox and f._facts.convex]
     + [ps.TotalVariation()]
 )
 def test_a_function_s_subclass_keeps_none_of_its_parent_s_shortcuts(f, rng):
