@@ -77,7 +77,9 @@ class Design:
     def gather(self, columns: Array, known: "Held | None" = None) -> "Held":
         """These columns. Those that are `known` are copied from there, where that is quicker."""
         length = self.shape[0]
-        if self.counts[columns].sum() < _DENSE_SHARE * length * len(columns):
+        if not len(columns):
+            return Held(columns, np.empty((0, length)))
+        if (counts := self.counts[columns]).sum() < _DENSE_SHARE * length * len(columns):
             return Held(columns, self._sparse_rows(columns))
         rows, new = np.empty((len(columns), length)), np.arange(len(columns))
         if known and isinstance(known.rows, np.ndarray) and not all(p.by_columns for _, p in self._panels):
@@ -86,7 +88,7 @@ class Design:
             new = np.flatnonzero(places[columns] < 0)
             if len(new) < len(columns):
                 known.rows.take(places[columns], axis=0, out=rows, mode="clip")
-        rows[self.counts[columns] == 0] = 0
+        rows[counts == 0] = 0
         for panel, places, inside in self._by_panel(columns[new]):
             if panel.is_sparse:
                 rows[new[places]] = panel.transpose[inside].toarray()
@@ -116,6 +118,11 @@ class Held(NamedTuple):
 
     columns: Array
     rows: Any
+
+    def image(self, coefficients: Array) -> Array:
+        return (
+            coefficients.dot(self.rows) if isinstance(self.rows, np.ndarray) else self.rows.T @ coefficients
+        )
 
 
 def dense(rows: Any) -> Array:

@@ -35,12 +35,12 @@ class Elimination:
 
     def coefficients(self, residual: Array) -> Array:
         """The c that is best for Δ = 0."""
-        return -self._inverse @ (self.basis @ residual)
+        return -self._inverse.dot(self.basis.dot(residual))
 
     def project(self, residual: Array) -> Array:
         """Twice, as the part that is removed may be far larger than the rest."""
         for _ in range(2 if len(self.basis) else 0):
-            residual = residual - (self.basis @ residual) @ self.basis
+            residual = residual - self.basis.dot(residual).dot(self.basis)
         return residual
 
     def reduce(self, rows: Any) -> tuple[Any, Array, Array]:

@@ -111,6 +111,8 @@ class Penalty:
         """One of each summand, which together come nearest to cancelling the ridge's and this gradient."""
         rest = -gradient - self.ridge_gradient(x)
         of_l1 = np.where(x == 0, rest.clip(-self.l1, self.l1), np.copysign(self.l1, x))
+        if self.groups is None and len(summands) == 1 and self.l1.any():  # a lone l1 norm
+            return [of_l1]
         rest -= of_l1
         of_groups = np.zeros_like(x)
         if self.groups is not None:

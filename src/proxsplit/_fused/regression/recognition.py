@@ -232,9 +232,7 @@ def regression_terms(model: Model) -> tuple[Fit, Penalty] | None:
 
 def multipliers(terms: Sequence[Term], penalty: Penalty, x: Array, gradient: Array) -> list[Array]:
     """A subgradient of each of the penalty's non-smooth terms, at the term's own argument."""
-    summands = [Penalty.zero(len(x)) for _ in terms]
-    for summand, term in zip(summands, terms, strict=True):
-        _add(summand, term)
+    summands = [penalty] if len(terms) == 1 else [_penalty([term], len(x)) or penalty for term in terms]
     duals = [np.zeros(term.shape) for term in terms]
     for dual, term, subgradient in zip(
         duals, terms, penalty.subgradients(x, gradient, summands), strict=True

@@ -20,6 +20,7 @@ _ROUGH, _FINE = 0.05, 1e-5  # what a step leaves of the violations, if some lie 
 _NEWTON_STEPS = 10  # on one working set, for a loss that is not quadratic
 _EAGER = 0.2  # the patience with coordinate descent, once it has failed
 _COMPANIONS = 4  # columns that join a working set for each violator, at most
+_PROGRESS = 1e-9  # a gain of this share of the squared data is no rounding, which spares the bound on that
 _EXCUSABLE = 1e-3  # a violation this small beside its weight moves the objective by about its square
 _REFINEMENT_WORK = 2e8  # multiply-adds of one orthogonal factorisation, at most
 _BATCH = 256  # columns that are gathered at a time to judge their violations
@@ -91,7 +92,7 @@ class Regression:
         return columns if groups is None else columns[np.argsort(groups[columns], kind="stable")]
 
     def _predict(self, x: Array) -> Array:
-        return x[self._held.columns] @ self._held.rows + x[self._free] @ self._free_rows
+        return self._held.image(x[self._held.columns]) + x[self._free].dot(self._free_rows)
 
     def _expand(self) -> None:
         """Take the quadratic model of the loss at x."""
@@ -142,9 +143,9 @@ class Regression:
     def _search(self, u: Array, target: Array) -> bool:
         """Go towards the minimiser of the model, as far as the objective falls enough (Armijo's rule)."""
         elimination, penalty = self._elimination, self._held_penalty
-        move = (target - u) @ self._held.rows
+        move = self._held.image(target - u)
         free_move = elimination.coefficients(self._residual + elimination.root * move)
-        move += free_move @ self._free_rows
+        move += free_move.dot(self._free_rows)
         slope = min((elimination.root * self._residual) @ move + penalty.change(u, target), 0)
         step, trial = 1.0, target
         while step > _EPSILON:
@@ -217,7 +218,10 @@ class Regression:
         ratio = self._ratio()
         last, self._last_ratio = self._last_ratio, ratio
         idle_steps, self.idle_steps = self.idle_steps, 0
-        if ratio < last / 2:
+        fitted = self._elimination.root * self._prediction
+        if ratio < last / 2 or self._decrease > _PROGRESS * float(
+            fitted @ fitted + self._residual @ self._residual
+        ):
             return ratio
         noise = self._noise()
         if (np.abs(self._residual) <= noise).all() and self.objective() <= noise @ noise:
