@@ -3,7 +3,8 @@
     python benchmarks/photons.py [SECTION ...]
 
 The sections are quality, specimens, robustness, cameras, time, memory and tiles, which all run by default,
-and large, which takes about an hour and 8 GiB. Those that read the public data are skipped without it.
+and large, which takes a quarter of an hour or more, and 8 GiB. Those that read the public data are
+skipped without it.
 """
 
 import argparse

@@ -156,6 +156,7 @@ def test_a_wrapped_psf_is_named_and_can_be_centred(run, photo):
     assert run(f"deblur in.png --psf psf.npy --psf-center -o b.tif {QUICK}").err == []
 
 
+@pytest.mark.exhaustive
 def test_tiles_keep_within_the_memory_and_agree_with_the_whole(run, rng):
     psf = ps.psf.gaussian((1, 1, 1), size=5)
     truth = scipy.ndimage.gaussian_filter(3000.0 * (rng.random((8, 160, 160)) > 0.99), (0.3, 1, 1)) + 1

@@ -31,6 +31,7 @@ _PLAIN_GROWTH = 4.0  # of the variance from dark to bright, which texture and ga
 _BLOCK = 64  # pixels: they fit between stars, and their mean shows a level to an eighth of the noise
 _DARKER = 4.5  # standard errors, which noise reaches once in 300,000 blocks
 _PLATEAU = 0.2  # the least share of the image that counts as an even background
+_NEAR = 0.02  # of the range of the blocks: the haze that a bright object casts on a dark field around it
 _CONTRAST = 30.0  # standard errors, that the brightest block must reach: any dim haze looks even
 _SLACK = 0.1  # of the noise, left under the background: a bound right at it would turn noise into light
 
@@ -140,8 +141,8 @@ def darkest_level(means: Array, error: float) -> float:
     return float(means.min()) + _DARKER * error
 
 
-def _dark_level(crops: Sequence[Crop], curve: TransferCurve) -> tuple[float, bool]:
-    """The level of the darkest parts, and whether much of the image lies at it."""
+def _dark_level(crops: Sequence[Crop], curve: TransferCurve) -> tuple[float, bool, bool]:
+    """The level of the darkest parts; whether much of the image lies at it; and whether much lies near it."""
     blocks = [block_means(plane) for crop in crops for plane in crop.pixels]
     means = np.concatenate([values for values, _ in blocks])
     error = math.sqrt(curve.variances[:2].mean() / blocks[0][1])
@@ -150,7 +151,12 @@ def _dark_level(crops: Sequence[Crop], curve: TransferCurve) -> tuple[float, boo
         level = float(np.median(means[abs(means - level) <= max(2 * error, abs(means - level).min())]))
     even = np.mean(abs(means - level) <= 2 * error) >= _PLATEAU and level <= darkest_level(means, error)
     even = even and means.max() > level + _CONTRAST * error
-    return (level, True) if even else (float(means.min()), False)
+    near = np.mean(means <= means.min() + _NEAR * np.ptp(means)) >= _PLATEAU / 2
+    return (
+        (level, True, True)
+        if even
+        else (float(means.min()), False, bool(near and np.ptp(means) > _CONTRAST * error))
+    )
 
 
 def estimate_camera(crops: Sequence[Crop], offset: float | None, noise_level: float | None) -> Camera:
@@ -168,7 +174,7 @@ def estimate_camera(crops: Sequence[Crop], offset: float | None, noise_level: fl
 def _fit(crops: Sequence[Crop], offset: float | None) -> Camera:
     """An offset of None is to be found too.
 
-    The noise cannot tell an offset from read noise. So it is the level of an even background, if there is
+    The noise cannot tell an offset from read noise. So it is the level of a dark field, if there is
     one, and otherwise that at which the noise would vanish, which is a little too low and does no harm.
     """
     curve, low = transfer_curve(crops), min(float(crop.pixels.min()) for crop in crops)
@@ -179,11 +185,11 @@ def _fit(crops: Sequence[Crop], offset: float | None) -> Camera:
         # A few pixels cannot tell noise from detail, and the safe guess is that all of it is noise.
         spread = float(crops[0].pixels.var()) if crops[0].pixels.size < _SMALL else 0.0
         return Camera(offset, max(spread / light, light / _MOST_PHOTONS), 0.0)
-    dark, is_even = _dark_level(crops, curve)
+    dark, is_even, is_dark_field = _dark_level(crops, curve)
     if offset is None:
         slope, variance, _ = curve.line(dark)
         vanishing = dark - variance / slope if slope else -math.inf
-        offset = dark if is_even else max(vanishing, min(low, 0.0))
+        offset = dark if is_dark_field else max(vanishing, min(low, 0.0))
 
     gain, read_variance, misfit = curve.line(offset)
     if (pure := curve.line(offset, through_zero=True))[2] < misfit + _EVIDENCE and low >= offset:

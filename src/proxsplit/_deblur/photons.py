@@ -32,7 +32,7 @@ ARRAYS = 13  # of the grid's size, at the peak of a solve
 _DELTA = 0.6  # over √(brightness · weight): a smaller one is a little sharper, and takes far more steps
 # The gradient in √x, whose noise is about 1, at which the picture has stopped changing. What is left under a
 # PSF with wide skirts is mostly haze in the margin, so the tolerance grows with their share of the light.
-_TOLERANCE, _MOST_SKIRTS = 0.004, 0.7
+_TOLERANCE, _MOST_SKIRTS, _SKIRT_POWER = 0.004, 0.75, 1.3
 _LEAST_TAPER = 0.01  # some prior must remain, or what no pixel sees would have no value
 _FINEST = 3e-6  # the least residual that single precision is sure to reach
 _MOST_STEPS = 1000  # bright points without noise take several hundred
@@ -112,5 +112,9 @@ def begin(pixels: Array, keep: Array | None, settings: Settings) -> Run:
     bounds = Box(0, 0 if not counts.any() else None if upper is None else (upper - darkest) / gain)
     problem = KullbackLeibler(counts).shift(-shift) @ A + weight * prior + bounds
     # The residual is relative to the light, and the noise is not.
-    tol = _TOLERANCE / (1 - min(settings.skirts, _MOST_SKIRTS)) / math.sqrt(counts.mean(dtype=float) or 1.0)
+    tol = (
+        _TOLERANCE
+        / (1 - min(settings.skirts, _MOST_SKIRTS)) ** _SKIRT_POWER
+        / math.sqrt(counts.mean(dtype=float) or 1.0)
+    )
     return Run(problem, RootLBFGS(memory=1), [start], region, darkest, max(tol, _FINEST), _MOST_STEPS)
