@@ -60,6 +60,16 @@ def test_infeasible(name, objective, wrap, method):
     assert sum(support(C, np.where(abs(y) > 1e-7 * size, y, 0)) for (C, _), y in pairs) < -1e-6 * size
 
 
+def test_an_image_that_cannot_fit_its_bounds(rng):
+    R = ps.Convolution(ps.psf.disk(3), (80, 80))
+    b = R @ np.kron(rng.random((8, 8)), np.ones((10, 10)))
+    fit, box = ps.Ball(1, b) @ R, ps.Box(0, 0.6)
+    result = ps.solve(ps.TotalVariation() + box + fit, warn=False)
+    assert result.status == "infeasible" and result.iterations < 500
+    y, z = result.dual(fit), result.dual(box)
+    assert np.abs(R.H @ y + z).max() < 1e-12 and np.vdot(y, b) + np.linalg.norm(y) + 0.6 * z.clip(0).sum() < 0
+
+
 SLOPES = {
     "an l1 norm too weak": lambda wrap: ps.Linear([2, 0]) + ps.L1Norm(),
     "a linear function": lambda wrap: ps.Linear([2, 1]),

@@ -74,13 +74,40 @@ class FeasibilitySearch:
                 y.any() for t, y in pairs if not t.atom._facts.indicator
             ):
                 self.feasible = True
-            elif self._distance > 0.999 * before and self._proves(x, duals):
-                return {term: y / self._distance for term, y in zip(self._terms, duals, strict=True)}
+            elif proof := self._closed_by_a_set(x, duals) or (
+                self._distance > 0.999 * before and self._cancels(x, duals) and duals
+            ):
+                return {term: y / self._distance for term, y in zip(self._terms, proof, strict=True)}
             elif self._distance < before / 2 < math.inf:  # the sets seem to meet; look again later
                 break
         return None
 
-    def _proves(self, x: Array, duals: list[Array]) -> bool:
+    def _closed_by_a_set(self, x: Array, duals: list[Array]) -> list[Array] | None:
+        """A bounded set on x itself can take up what is left of Σ Kᴴy, long before that vanishes."""
+        bounded = (
+            t
+            for t in self._terms
+            if t.atom._facts.indicator and t.atom._facts.coercive and t.atom._facts.conjugate
+        )
+        if (anchor := next((term for term in bounded if term.operator is None), None)) is None:
+            return None
+        others = [
+            (term, w, y)
+            for term, w, y in zip(self._terms, self._weights, duals, strict=True)
+            if term is not anchor
+        ]
+        rest = -reduce(operator.add, (term.adjoint(y) for term, _, y in others))
+        supports = [dot(y, term.image(x) - y / w) for term, w, y in others] + [
+            anchor.outer._conjugate_value(rest)
+        ]
+        if sum(supports) >= 0:
+            return None
+        size = sum(dot(np.abs(y), row_sizes(term, x)) for term, _, y in others)
+        if not sum(supports) < -self._tol * size - 1e-9 * sum(map(abs, supports)):  # sets within `tol` meet
+            return None
+        return [rest if term is anchor else y for term, y in zip(self._terms, duals, strict=True)]
+
+    def _cancels(self, x: Array, duals: list[Array]) -> bool:
         extent, allowed, rounding = (np.abs(x) + self._extent).astype(x.dtype), np.zeros(x.shape), 0.0
         for term, weight, y in zip(self._terms, self._weights, duals, strict=True):
             noise = 8 * epsilon(x.dtype) * weight * row_sizes(term, extent)
