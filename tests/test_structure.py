@@ -289,6 +289,24 @@ def test_a_method_on_the_admm_map_may_change_its_penalties(rng):
     assert result.converged and result.objective == pytest.approx(ps.solve(problem).objective, rel=1e-4)
 
 
+def test_a_method_on_the_primal_dual_map_may_write_its_own_step(rng):
+    class LorisVerhoeven(ps.methods.Method):
+        map_type = ps.methods.PrimalDualMap
+
+        def _iterate(self, pd, x):
+            y, tau = 0 * pd.apply(x), 1 / pd.lipschitz
+            sigma = 1 / (tau * pd.norm**2)
+            while True:
+                ahead = x - tau * pd.gradient(x)
+                y = pd.resolve_dual(y + sigma * pd.apply(ahead - tau * pd.adjoint(y)), sigma)
+                previous, x = x, ahead - tau * pd.adjoint(y)
+                yield ps.methods.State(x, residual=np.linalg.norm(x - previous) / np.linalg.norm(x))
+
+    problem = ps.SquaredNorm().shift(rng.standard_normal(20)) + 0.4 * ps.TotalVariation()
+    result = ps.solve(problem, LorisVerhoeven(), tol=1e-8)
+    assert result.converged and result.x == pytest.approx(ps.solve(problem).x, abs=1e-4)
+
+
 def test_penalties_by_term_and_a_solve_that_is_not_evaluated(rng):
     variation, box = 0.3 * ps.TotalVariation(), ps.Box(0, 1)
     problem = ps.SquaredNorm().shift(rng.random(30)) + variation + box

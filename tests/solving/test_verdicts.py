@@ -184,6 +184,14 @@ def test_an_offset_does_not_hide_a_large_image(rng, dtype, offset):
     assert result.converged and plain(result.x - offset) == pytest.approx(ps.solve(plain).objective, rel=1e-2)
 
 
+def test_a_crawl_along_a_narrow_valley_is_not_convergence():
+    A = np.array([[1, 1], [1, 1 + 1e-11], [1, 1 - 1e-11]])
+    result = ps.solve(
+        ps.LeastSquares(A, [1, 2, 0]) + 1e-14 * ps.L2Norm(), ps.methods.ForwardBackward(), warn=False
+    )
+    assert result.status == "stalled" and result.objective == pytest.approx(1, abs=1e-3)
+
+
 def test_a_tolerance_beyond_the_precision():
     problem = (
         ps.LeastSquares(np.array([[1, 0], [1, 1]], np.float32), np.float32([3, 2.9])) + 0.1 * ps.L2Norm()

@@ -181,8 +181,12 @@ class EmbeddedMap(ADMMMap):
         solution = x if sweep.solution is sweep.x else np.ascontiguousarray(sweep.solution[self._frame])
         return Sweep(x, solution, sweep.residual, sweep._norms[: len(penalties)])
 
-    def _dual(self, index: int) -> Array:
-        return np.ascontiguousarray(self._inner._dual(index)[self._parts[index]])
+    def _dual_getters(self) -> list[Callable[[], Array]]:
+        return [partial(_cropped, *pair) for pair in zip(self._inner._dual_getters(), self._parts, strict=False)]
+
+
+def _cropped(dual: Callable[[], Array], part: Any) -> Array:
+    return np.ascontiguousarray(dual()[part])
 
 
 def recognise(plain: ADMMMap, x0: Array) -> Callable[[], EmbeddedMap] | None:

@@ -9,23 +9,28 @@ Unbounded: some x is feasible, and along a direction d the slope of the objectiv
 
 import math
 import operator
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Iterator, Sequence
+from functools import partial, reduce
 from itertools import islice, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from .._algebra.calculus.terms import Term
+from .._maps.common.base import Verdict
 from .._model.model import Model
+from .._model.pieces import Piece
 from .._model.rewriting import is_finite
 from .._numerics.fista import fista
 from .._vectors import Array, combine, dot, epsilon, norm, ratio
 from .audit import Audit
 from .magnitudes import column_sizes, row_sizes, uncancelled
+from .multipliers import Multipliers
+from .result import Status
 
 _CANCELLED = 1e-7  # what may be left of a sum that is to vanish, beside its terms
 _FAR = 1e60  # as good as infinite, though its square is not
+_CHEAP_STEPS = 1000  # of the search, which a small problem may take beyond its share
 _CHUNK = 10  # steps of the search between two looks at it
 
 
@@ -170,3 +175,44 @@ def descending_ray(model: Model, x: Array, drift: Array) -> Array | None:
         if sum(slopes) < -1e3 * _CANCELLED * (size + sum(map(abs, slopes))):
             return d
     return None
+
+
+class Evidence:
+    """Seeks either proof from time to time, and keeps it."""
+
+    def __init__(self, model: Model, audit: Audit, tol: float) -> None:
+        self._model, self._search = model, FeasibilitySearch(model, audit, tol)
+        self._earlier: Array | None = None
+        self.ray: Array | None = None
+        self.multipliers: dict[Term, Array] | None = None
+
+    def may_exist(self) -> bool:
+        return not self._search.feasible or may_be_unbounded(self._model)
+
+    def seek(self, x: Array, n: int) -> Status | None:
+        """From the iterate of step n. The search takes a quarter as many steps, or more if they are cheap."""
+        model, search, x, ray = self._model, self._search, self._model.in_double(x), None
+        if may_be_unbounded(model):
+            drift, self._earlier = x if self._earlier is None else x - self._earlier, x
+            if not drift.any():  # conjugate gradients stand still where there is no curvature
+                drift = Multipliers(model, x, x, (), ()).descent(model.nonsmooth)
+            ray = descending_ray(model, x, drift)
+        if not search.feasible:  # far out along a ray, any miss would seem small
+            self.multipliers = search.run(x if ray is None else 0 * x, n // 4 + _CHEAP_STEPS * model.is_small)
+        self.ray = ray if search.feasible else None
+        return "infeasible" if self.multipliers else None if self.ray is None else "unbounded"
+
+    def adopt(self, verdict: Verdict, x: Array, pieces: Sequence[Piece]) -> Status:
+        """What a map has found by itself."""
+        self.ray = verdict.ray
+        if verdict.multipliers:
+            found = Multipliers(
+                self._model,
+                x,
+                x,
+                pieces,
+                [partial(np.asarray, y) for y in verdict.multipliers],
+                of_a_ray=True,
+            )
+            self.multipliers = {term: found[term] for term in self._model.nonsmooth}
+        return verdict.status

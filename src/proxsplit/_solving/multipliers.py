@@ -1,6 +1,7 @@
 """The multiplier of each term g(Kx): a subgradient y of g, such that Σ Kᴴy = 0 at a solution."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class Multipliers:
         x: Array,
         source: Array,
         pieces: Sequence[Piece],
-        duals: Sequence[Array],
+        duals: Sequence[Callable[[], Array]],
         of_a_ray: bool = False,
     ) -> None:
         """Those `of_a_ray` prove infeasibility, in which finite terms have no part."""
@@ -46,8 +47,14 @@ class Multipliers:
     def in_double(self) -> "Multipliers":
         if self.x.dtype.char in "dD":
             return self
-        x, source, *duals = (a.astype(np.result_type(a, float)) for a in (self.x, self.source, *self._duals))
-        return Multipliers(self.model, x, x if self.x is self.source else source, self._pieces, duals)
+
+        def double(a: Array) -> Array:
+            return a.astype(np.result_type(a, float))
+
+        x, duals = double(self.x), [partial(lambda dual: double(dual()), dual) for dual in self._duals]
+        return Multipliers(
+            self.model, x, x if self.x is self.source else double(self.source), self._pieces, duals
+        )
 
     def __getitem__(self, term: Term) -> Array:
         if self._of_a_ray and (term.atom._facts.smooth or is_finite(term.atom)):
@@ -55,7 +62,7 @@ class Multipliers:
         if term.atom._facts.smooth:
             return term.outer._gradient(term.image(self.source))
         if term not in self._known and term in self._places:
-            self._share_out(self._pieces[self._places[term]], self._duals[self._places[term]])
+            self._share_out(self._pieces[self._places[term]], self._duals[self._places[term]]())
         elif term not in self._known:
             terms, descent = self.left_over, self.descent(self.left_over)
             if len(terms) == 1 and _peels(term):

@@ -1,6 +1,7 @@
 """A problem made ready for one method: what `solve`, `iterate` and `explain` share."""
 
-from collections.abc import Generator
+import functools
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -53,11 +54,18 @@ class Plan:
         check_method(method)
         return Plan(*normal_form(problem, x0), method)
 
-    def multipliers(self, state: State) -> Multipliers:
-        """Those of the current state, with copies of the map's dual variables."""
-        x, pieces = self.decode(state._solution), self.map._pieces
-        source = state._x if self.map._x_is_stationary else x
-        return Multipliers(self.model, x, source, pieces, list(map(self.map._dual, range(len(pieces)))))
+    def multipliers(self, state: State) -> Callable[[], Multipliers]:
+        """What gives those of the current state, which it can still do when the map has been released."""
+        model, decode, duals, stationary = (
+            self.model,
+            self.decode,
+            self.map._dual_getters(),
+            self.map._x_is_stationary,
+        )
+        pieces, solution, iterate = self.map._pieces[: len(duals)], state._solution, state._x
+        return functools.cache(
+            lambda: Multipliers(model, x := decode(solution), iterate if stationary else x, pieces, duals)
+        )
 
     def states(self, first: int = 1) -> Generator[State, None, None]:
         """The method's states. The plan lets go of the starting point, so that it can be freed."""

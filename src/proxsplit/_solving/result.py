@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias, cast
 import numpy as np
 
 from .._algebra.variables.objective import Layout, value_of
+from .._model.model import SMALL
 from .._printing import show
 from .._vectors import Array
 from ..methods import Method
@@ -14,6 +15,9 @@ from ..methods import Method
 Status: TypeAlias = Literal[
     "converged", "max_iter", "stopped", "stalled", "infeasible", "unbounded", "diverged"
 ]
+
+
+Outcome: TypeAlias = Status | Literal["refine"]  # of one attempt, after which a second may follow
 
 
 class ConvergenceWarning(UserWarning):
@@ -132,12 +136,13 @@ class Result:
 
     def __repr__(self) -> str:
         aim = "" if self._convex or not self.converged else " to a stationary point"
+        waits = self.x.size > SMALL and callable(vars(self)["gap"])  # it may cost as much as the solve
         rows = {
             "status": f"{self.status}{aim} after {self.iterations} iteration{'s' * (self.iterations != 1)}",
             "method": repr(self.method),
             "x": show(self.x),
             "objective": None if self.objective is None else f"{self.objective:.10g}",
-            "gap": None if self.gap is None else f"{self.gap:.2e}",
+            "gap": "computed when it is read" if waits else None if self.gap is None else f"{self.gap:.2e}",
             "residual": f"{self.residual:.2e}",
         }
         return "Result\n" + "\n".join(f"  {name:<10} {text}" for name, text in rows.items() if text)

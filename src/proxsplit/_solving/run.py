@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from functools import partial
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._algebra.calculus.terms import Term
 from .._algebra.sets.base import EmptySet
-from .._algebra.structure.records import later
 from .._model.model import Model
 from .._vectors import Array, epsilon, norm
 from ..methods._base import Method, State
@@ -23,14 +23,22 @@ from .multipliers import multiplier_of
 from .objective import objective
 from .plan import Plan
 from .refinement import even_scales, refined
-from .result import Result, Status
-from .stopping import Stopper
+from .result import Outcome, Result
+from .stopping import Recourse, Stopper
+
+
+class _End(NamedTuple):
+    """Of one attempt."""
+
+    outcome: Outcome
+    state: State | None  # None if it diverged
+    solution: Array | None  # the last that was finite, as the method had it
 
 
 class Run:
     def __init__(self, model: Model, start: Array, method: Method | None, began: float) -> None:
         self.model, self._method, self._began = model, method, began
-        self._start = [start]
+        self._start = [start]  # in a list, so that a plan can be its last holder
         self._history: list[tuple[float, float]] = []
         self._matched = adjoints_match(model, stacklevel=3)
 
@@ -51,109 +59,94 @@ class Run:
         try:
             plan = Plan(self.model, self._start.pop(), self._method)
             tol = plan.tolerance if tol is None and gap_tol is None else tol
-            plan.slack = max(plan.slack, 10 * (tol or 0.0), 10 * (gap_tol or 0.0))
-            # A method that was named keeps its iterates, but may go on in double precision.
-            may_refine = self._method is None or (self.model.dtype.char in "fF" and self._method._shipped)
-            may_replan = self._method is None and plan.model.transform is None
+            slack, recourse = max(plan.slack, 10 * (tol or 0.0), 10 * (gap_tol or 0.0)), self._recourse(plan)
             with _progress_bar(progress, plan, max_iter if tol == 0 else None) as bar:
                 while True:
-                    stop = Stopper(
-                        plan,
-                        tol,
-                        gap_tol,
-                        matched=self._matched,
-                        may_refine=may_refine,
-                        may_replan=may_replan,
-                    )
-                    status, state, x = self._attempt(plan, stop, max_iter, callback, bar)
-                    if status != "refine":
-                        return self._result(plan, stop, status, state, x, evaluate)
-                    model = refined(
-                        self.model, even_scales(self.model, stop.slopes) if may_replan else None, may_replan
-                    )
-                    x, slack, may_refine, may_replan = plan.leave(x), plan.slack, False, False
-                    del plan, stop, state
-                    plan = Plan(model, x, self._method)
-                    plan.slack = slack
+                    plan.slack, stop = slack, Stopper(plan, tol, gap_tol, recourse, self._matched)
+                    end = self._attempt(plan, stop, max_iter, callback, bar)
+                    if end.outcome != "refine":
+                        return self._result(plan, stop, end, evaluate)
+                    plan, recourse = self._second_plan(plan, stop, end, recourse), Recourse.NOTHING
         except EmptySet as error:
             return self._without_a_plan(error)
 
+    def _recourse(self, plan: Plan) -> Recourse:
+        if self._method is None and plan.model.transform is None:
+            return Recourse.PLAN
+        # A method that was named keeps its iterates, but may go on in double precision.
+        return Recourse(self.model.dtype.char in "fF" and plan.method._shipped)
+
+    def _second_plan(self, first: Plan, stop: Stopper, end: _End, recourse: Recourse) -> Plan:
+        assert end.solution is not None and stop.doubts is not None
+        first.release()
+        replans = recourse is Recourse.PLAN
+        model = refined(self.model, even_scales(self.model, stop.doubts.slopes) if replans else None, replans)
+        return Plan(model, first.leave(end.solution), self._method)
+
     def _attempt(
         self, plan: Plan, stop: Stopper, max_iter: int, callback: Callable[[State], Any] | None, bar: Any
-    ) -> tuple[Status | Literal["refine"], State | None, Array]:
-        """The status, the last finite state, and its solution or else the start."""
-        history, last, x = self._history, None, plan.start
-        with closing(plan.states(len(history) + 1)) as states:
+    ) -> _End:
+        solution: Array | None = None
+        self._start = [plan.start]  # the answer, should the first step diverge
+        with closing(plan.states(len(self._history) + 1)) as states:
             while True:
-                state = next(states)
-                status = stop(state)
-                if status == "diverged":
-                    return (
-                        (last and stop.examine_last(plan.decode(x))) or status,
-                        None if last is None else state,
-                        x,
+                outcome = stop(state := next(states))
+                if outcome == "diverged":
+                    return _End(
+                        outcome if solution is None else stop.after_overflow(plan.decode(solution)),
+                        None,
+                        solution,
                     )
-                last, x = True, state._solution
-                history.append((state.residual, time.perf_counter() - self._began))
+                solution, self._start = state._solution, []
+                self._history.append((state.residual, time.perf_counter() - self._began))
                 if bar is not None:
                     bar.set_postfix_str(f"residual {state.residual:.1e}", refresh=False)
                     bar.update()
                 stopped = callback is not None and _is_true(callback(state))
-                if (stopped or state.iteration == max_iter) and status in (None, "refine"):
-                    status = "stopped" if stopped else "max_iter"
-                if status:
-                    return status, state, x
+                if (stopped or state.iteration == max_iter) and outcome in (None, "refine"):
+                    outcome = "stopped" if stopped else "max_iter"
+                if outcome:
+                    return _End(outcome, state, solution)
 
-    def _result(
-        self, plan: Plan, stop: Stopper, status: Status, state: State | None, x: Array, evaluate: bool
-    ) -> Result:
-        model, value, gap, duals = plan.model, None, None, None
-        finite = state is not None and math.isfinite(state.residual)
-        if stop.farkas is not None:
-            farkas = stop.farkas
-            duals = partial(multiplier_of, model, lambda term: farkas.get(term, np.zeros(term.shape)))
-        elif (
-            state
-            and finite
-            and evaluate
-            and status != "unbounded"
-            and not model.is_split
-            and model.field is None
-            and model.fixed_point is None
-        ):
-            multipliers = plan.multipliers(state)
-            duals = partial(multiplier_of, model, multipliers.__getitem__)
-            if self._matched and has_gap(model):
-                gap = (
-                    stop.gap(state)
-                    if stop.knows_gap(state)
-                    else later(partial(duality_gap, multipliers, plan.slack))
-                )
+    def _result(self, plan: Plan, stop: Stopper, end: _End, evaluate: bool) -> Result:
+        model, (status, state, solution), ray = plan.model, end, stop.evidence.ray
+        gap, duals = self._dual_side(plan, stop, state if evaluate and status != "unbounded" else None)
         plan.release()  # first, so that the rest adds nothing to the peak of memory
-        solution = model.leave(x) if state is None else plan.leave(x)
+        x, value = model.leave(self._start[0]) if solution is None else plan.leave(solution), None
         if status in ("diverged", "infeasible") and model.is_minimisation:
             value = math.inf
-        elif evaluate and state is not None:
-            value = state.objective if finite else plan.objective(x)
+        elif evaluate and solution is not None:
+            value = plan.objective(solution) if state is None else state.objective
         if value is not None and math.isfinite(value) and model.delivered not in (None, model.dtype):
-            # The answer is rounded to the precision that was asked for, which may spoil it.
-            rounded = objective(model, model.enter(solution), plan.slack) or 0.0
-            if status == "converged" and not stop.tolerates(rounded - value, value, plan.decode(x)):
+            # The answer has been rounded to the precision that was asked for, which may spoil it.
+            loss = (objective(model, rounded := model.enter(x), plan.slack) or 0.0) - value
+            if status == "converged" and stop.doubts and not stop.doubts.tolerates(loss, value, rounded):
                 status = "stalled"
-            value, gap = rounded, _widened(gap, rounded - value)
-        if status == "converged" and value == math.inf:
-            status = "infeasible"
-        ray = None if stop.ray is None else model.leave(stop.ray)
+            value, gap = value + loss, _widened(gap, loss)
         return self._record(
             plan.method,
-            x=solution,
-            status=status,
+            x=x,
+            status="infeasible" if status == "converged" and value == math.inf else status,
             objective=value,
-            residual=self._history[-1][0] if finite else math.inf,
+            residual=math.inf if state is None else state.residual,
             gap=gap,
-            ray=None if ray is None else ray / norm(ray),
+            ray=None if ray is None else (ray := model.leave(ray)) / norm(ray),
             _multipliers=duals,
         )
+
+    def _dual_side(self, plan: Plan, stop: Stopper, state: State | None) -> tuple[Any, Any]:
+        """The gap, and what gives the multipliers. Either is None or waits until it is asked for."""
+        model, slack = plan.model, plan.slack
+        if stop.evidence.multipliers is not None:
+            return None, _proof(model, stop.evidence.multipliers)
+        if state is None or model.is_split or model.field is not None or model.fixed_point is not None:
+            return None, None
+        multipliers = plan.multipliers(state)
+        duals = partial(multiplier_of, model, lambda term: multipliers()[term])
+        if stop.gap.step == state.iteration:
+            return stop.gap(state), duals
+        matched = self._matched
+        return lambda: duality_gap(multipliers(), slack) if matched and has_gap(model) else None, duals
 
     def _without_a_plan(self, error: EmptySet) -> Result:
         """Sets that were merged into an empty one are searched apart, for the proof."""
@@ -165,8 +158,12 @@ class Run:
             farkas = farkas or search.run(model.in_double(origin), budget)
         if not farkas:
             raise error
-        duals = partial(multiplier_of, model, lambda term: farkas.get(term, np.zeros(term.shape)))
-        fields = {"objective": math.inf, "residual": math.inf, "gap": None, "_multipliers": duals}
+        fields = {
+            "objective": math.inf,
+            "residual": math.inf,
+            "gap": None,
+            "_multipliers": _proof(model, farkas),
+        }
         return self._record(self._method or FISTA(restart=True), x=origin, status="infeasible", **fields)
 
     def _record(self, method: Method, **fields: Any) -> Result:
@@ -179,6 +176,10 @@ class Run:
             _convex=self.model.is_convex,
             **fields,
         )
+
+
+def _proof(model: Model, multipliers: dict[Term, Array]) -> Callable[[Any], Array]:
+    return partial(multiplier_of, model, lambda term: multipliers.get(term, np.zeros(term.shape)))
 
 
 def _widened(gap: Any, by: float) -> Any:

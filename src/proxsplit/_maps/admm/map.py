@@ -1,8 +1,9 @@
 """The map for ADMM: one split for each term, and one linear solve that ties them together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -105,6 +106,11 @@ def _linear_term(model: Model, kept: list[Piece]) -> Array | None:
             descent = descent if K is None else K._adjoint(descent)
             total = descent if total is None else total + descent
     return total
+
+
+def _unscaled_dual(split: Split, scales: Array | None) -> Array:
+    y = split.dual()
+    return y if scales is None else y * scales.reshape(y.shape).astype(y.real.dtype)
 
 
 class ADMMMap(Map):
@@ -265,9 +271,8 @@ class ADMMMap(Map):
         scales = self._scales[self._answer]
         return z if scales is None else z / scales.reshape(z.shape).astype(z.real.dtype)
 
-    def _dual(self, index: int) -> Array:
-        y, scales = self._splits[index].dual(), self._scales[index]
-        return y if scales is None else y * scales.reshape(y.shape).astype(y.real.dtype)
+    def _dual_getters(self) -> list[Callable[[], Array]]:
+        return [partial(_unscaled_dual, *pair) for pair in zip(self._splits, self._scales, strict=True)]
 
 
 # From a map and its starting point, one with the same splits that needs no inner iteration.

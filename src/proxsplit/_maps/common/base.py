@@ -1,6 +1,7 @@
 """What every map is."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -41,6 +42,10 @@ class Map:
     def _dual(self, index: int) -> Array:
         """The dual variable of one of `_pieces`, as it is now."""
         raise IndexError(index)
+
+    def _dual_getters(self) -> list[Callable[[], Array]]:
+        """What gives each of those, until the next step. It outlives the map, and keeps little alive."""
+        return [partial(np.asarray, self._dual(index)) for index in range(len(self._pieces))]
 
     def _decoder(self) -> Callable[[Array], Array]:
         """From an array in a method's states to the model's unknown. It outlives the map's work arrays."""

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -186,6 +186,9 @@ class PrimalDualMap(Map):
             noise = 2 * monitor.rounding * (self.norm * size + dual / dual_step)
             errors.append(quotient(max(mismatch - noise, 0.0), max(length, share * self._peak_sizes[k])))
         return max(errors) if size + left < monitor.largest else math.nan
+
+    def _dual_getters(self) -> list[Callable[[], Array]]:
+        return [] if self._last is None else super()._dual_getters()  # a user's method need not call `step`
 
     def _dual(self, index: int) -> Array:
         assert self._last is not None
