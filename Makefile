@@ -6,13 +6,18 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile
 PACKAGE ?= .
 SOURCES := pyproject.toml meson.build meson.options $(shell find src csrc -type f -not -path '*/__pycache__/*')
 
-.PHONY: demo test lint sanitize test-clang test-wide test-aarch64 wheel bench docs clean
+.PHONY: demo test test-exhaustive lint sanitize test-clang test-wide test-aarch64 wheel bench docs clean
 
 demo: $(VENV)/.package
 	$(BIN)/proxsplit demo
 
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
 test: $(VENV)/.test $(VENV)/.package
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m 'not exhaustive'
+
+test-exhaustive: $(VENV)/.test $(VENV)/.package
+	$(PYTEST) -m exhaustive
 
 lint: $(VENV)/.lint $(VENV)/.package
 	$(BIN)/ruff check .

@@ -182,7 +182,9 @@ class EmbeddedMap(ADMMMap):
         return Sweep(x, solution, sweep.residual, sweep._norms[: len(penalties)])
 
     def _dual_getters(self) -> list[Callable[[], Array]]:
-        return [partial(_cropped, *pair) for pair in zip(self._inner._dual_getters(), self._parts, strict=False)]
+        return [
+            partial(_cropped, *pair) for pair in zip(self._inner._dual_getters(), self._parts, strict=False)
+        ]
 
 
 def _cropped(dual: Callable[[], Array], part: Any) -> Array:
