@@ -165,6 +165,7 @@ def test_tiles_keep_within_the_memory_and_agree_with_the_whole(run, rng):
         "deblur in.npy --psf gaussian:1x1x1,size=5 --noise poisson --dtype float32 --explain",
         13 << 20,
     )
+    command += " --tol 3e-4"  # half the default, at which the place where each solve stops still shows
     assert "tiles of" not in "".join(run(f"{command} -o whole.tif --memory 1G").out)
     run("deblur in.npy --psf gaussian:1 --tile 160 --max-iter 1 -o imports.tif")
     tracemalloc.start()
