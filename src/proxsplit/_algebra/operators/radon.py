@@ -91,7 +91,7 @@ class Radon(LinearOperator):
         sinograms = np.empty((len(images), *self.out_shape[-2:]), x.dtype)
         for chosen, geometry, transposed in self._views():
             rays = np.empty((len(images), len(geometry), self.out_shape[-2]), x.dtype)
-            _kernels.radon(np.ascontiguousarray(images.mT if transposed else images), rays, geometry, False)  # type: ignore[attr-defined]
+            _kernels.radon(np.ascontiguousarray(images.mT if transposed else images), rays, geometry, False)
             sinograms[..., chosen] = rays.mT
         return sinograms.reshape(self.out_shape)
 
@@ -101,7 +101,7 @@ class Radon(LinearOperator):
         for chosen, geometry, transposed in self._views():
             total = images.mT if transposed else images
             part = np.empty(total.shape, y.dtype)
-            _kernels.radon(part, np.ascontiguousarray(sinograms.mT[:, chosen]), geometry, True)  # type: ignore[attr-defined]
+            _kernels.radon(part, np.ascontiguousarray(sinograms.mT[:, chosen]), geometry, True)
             total += part
         return images.reshape(self.in_shape)
 
