@@ -30,8 +30,3 @@ cdef inline void add_to_double(double *y, double a, const real *x, Py_ssize_t n)
     else:
         for i in range(n):
             y[i] += a * x[i]
-
-
-include "coordinates.pxi"
-include "active_set.pxi"
-include "lines.pxi"
