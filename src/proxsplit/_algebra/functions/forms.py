@@ -1,6 +1,7 @@
 """Quadratic forms."""
 
 import functools
+import math
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
@@ -11,6 +12,7 @@ import numpy as np
 from ..._caching import cached, derived
 from ..._numerics.conjugate_gradients import conjugate_gradients
 from ..._vectors import Array, dot, epsilon, norm
+from ..calculus.expressions import membership_tolerance
 from ..calculus.function import ProxableFunction, SmoothFunction
 from ..operators.adapters import adapt
 from ..operators.tabulate import tabulated
@@ -59,7 +61,7 @@ class Quadratic(SmoothFunction, ProxableFunction):
         inverse = self._inverting()
         definite = self._is_small and later(lambda: inverse() is not None)
         return FunctionStructure(
-            quadratic=True, exact_prox=self._is_small, conjugate=definite, coercive=definite
+            quadratic=True, exact_prox=self._is_small, conjugate=self._is_small, coercive=definite
         )
 
     @derived
@@ -88,11 +90,25 @@ class Quadratic(SmoothFunction, ProxableFunction):
     def _project_domain(self, x: Array) -> Array:
         return x
 
+    @cached
+    def _scaled_spectrum(self) -> tuple[Array, Array, Array]:
+        """Of Q with a unit diagonal, in which a small eigenvalue is rounding and not a choice of units."""
+        Q = tabulated(self._operator)
+        scales = np.sqrt(np.where(Q.diagonal().real > 0, Q.diagonal().real, 1.0))
+        return scales, *np.linalg.eigh(Q / np.outer(scales, scales))
+
     def _conjugate_value(self, y: Array) -> float:
-        if not self._facts.conjugate or (solve := self._inverting()()) is None:
+        """½⟨y, Q⁺y⟩ on the range of Q."""
+        if not self._is_small:
             return super()._conjugate_value(y)
         flat = y.ravel().astype(np.result_type(y, float))
-        return float(np.vdot(flat, solve(flat)).real) / 2
+        if (solve := self._inverting()()) is not None:
+            return float(np.vdot(flat, solve(flat)).real) / 2
+        scales, values, vectors = self._scaled_spectrum()
+        squares, kept = np.abs((flat / scales).conj() @ vectors) ** 2, values > self._noise * values[-1]
+        if squares[~kept].sum() > membership_tolerance(y) ** 2 * squares.sum():
+            return math.inf
+        return float((squares[kept] / values[kept]).sum()) / 2
 
     def __repr__(self) -> str:
         return f"Quadratic({self._operator!r})"
