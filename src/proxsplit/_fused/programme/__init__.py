@@ -44,6 +44,10 @@ def _is_fit(reading: Reading) -> bool:
 
 
 def _has_fast_solve(model: Model) -> bool:
+    """A linear cost under constraints alone never counts: plain ADMM crawls there, as in transport."""
+    costs = [term.atom._facts.curvature for term in model.terms if not term.atom._facts.indicator]
+    if set(costs) == {0}:
+        return False
     grams = [term.operator._facts.gram for term in model.terms if term.operator is not None]
     small = _LONGEST_SIGNAL if len(model.shape) == 1 else _LARGEST_IMAGE
     return math.prod(model.shape) > small and bool(grams) and all(grams)
