@@ -54,9 +54,12 @@ def _blur_and_mask(piece: Piece) -> tuple[Convolution, Any] | None:
         return None
     if not outer:
         return R, True
-    if outer[0] and outer[0].out_shape != R.out_shape:  # a mask that makes several images of one
+    mask, *others = outer
+    if others or not is_stock(mask, Mask) or not _is_fit(piece):
         return None
-    return (R, outer[0]._entries) if len(outer) == 1 and is_stock(outer[0], Mask) and _is_fit(piece) else None
+    return (
+        (R, mask._entries) if mask.out_shape == R.out_shape else None
+    )  # else it makes several images of one
 
 
 def _is_fit(piece: Piece) -> bool:
