@@ -1,6 +1,7 @@
 """Deblurring without a PSF, with all defaults. Arguments name the sections to run.
 
-The constants were chosen on Levin's images 1 and 2, and on the scenes of `TUNED`.
+The constants were chosen on Levin's images 1 and 2, and on the scenes of `TUNED`. The failures on `OTHERS`
+led to the search of the cepstrum and to the check for a runaway kernel; `UNSEEN` played no part.
 """
 
 import sys
@@ -15,10 +16,9 @@ from harness import mosaic, race, row
 
 import proxsplit as ps
 
-TUNED, OTHERS = (
-    ("camera", "astronaut", "coffee"),
-    ("chelsea", "rocket", "brick", "coins", "text", "hubble_deep_field"),
-)
+TUNED = "camera", "astronaut", "coffee"
+OTHERS = "chelsea", "rocket", "brick", "coins", "text", "hubble_deep_field"
+UNSEEN = "cell", "gravel", "page", "immunohistochemistry", "moon", "grass"
 
 
 def captures():
@@ -47,7 +47,7 @@ def captures():
 
 def scenes():
     """The targets: a median of at most 2.5 dB behind the true PSF, none worse, and sharp ones over 35 dB."""
-    for title, names, seed in (("tuned", TUNED, 0), ("other", OTHERS, 3)):
+    for title, names, seed in (("tuned", TUNED, 0), ("hard", OTHERS, 3), ("unseen", UNSEEN, 9)):
         scores = []
         for label, blurred, sharp, psf in synthetic(names, seed):
             result = ps.deblur(blurred)

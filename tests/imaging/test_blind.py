@@ -64,6 +64,11 @@ def test_a_model_is_found_exactly_in_any_units(truth):
     assert cosine(ps.psf.estimate(1e-9 * photograph(truth) + 3e-8), truth) > 0.99
 
 
+def test_the_nulls_of_a_motion_overrule_thin_lines_that_look_sharp():
+    text, truth = pytest.importorskip("skimage.data").text()[:, 80:368] / 255, ps.psf.motion(9, angle=10)
+    assert cosine(ps.psf.estimate(photograph(truth, text, 0.002)), truth) > 0.99
+
+
 @pytest.mark.exhaustive
 def test_a_long_blur_is_found_in_the_part_of_a_large_picture_that_has_edges():
     scene = np.full((700, 2700), 0.5)

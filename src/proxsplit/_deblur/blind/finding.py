@@ -11,12 +11,14 @@ from ..curves import curve_of
 from ..layout import Layout, checked_image, checked_layout
 from .choice import Choice, choose
 from .kernel import framed, thinned
-from .models import simplest
+from .models import Likelihood, evident, simplest
 from .pyramid import coarse_to_fine, window_for
-from .verdict import REASONS, Verdict, is_negligible, judge
+from .verdict import REASONS, Verdict, has_run_away, is_negligible, judge
 from .views import View
 
 LONGEST = 127  # the support in which a blur of unknown size is sought
+_NO_BLUR = np.ones((1, 1))
+_UNMISTAKABLE = 0.2  # the log-likelihood per frequency by which a model overrules the verdict "sharp"
 _COLLAPSED = 0.85  # the ratio of two kernels' peaks under which the higher has plainly lost light to it
 
 
@@ -68,11 +70,17 @@ def find_blur(
     verdict = judge(choice.stored)
     if verdict == "blurred":
         kernel, view = _free_kernel(choice, size)
-        if not is_negligible(kernel):
-            psf = simplest(kernel, window_for(view, kernel))
-            return Blur(framed(psf, 0, (size, size)), verdict, choice.saturation)
-        verdict = "sharp"
-    return Blur(np.ones((1, 1)), verdict, choice.saturation)
+        if is_negligible(kernel):
+            verdict = "sharp"
+        elif (psf := simplest(kernel, window_for(view, kernel))) is kernel and has_run_away(kernel, view):
+            verdict = "flat"
+    if verdict == "sharp":  # Thin lines stay steep under motion, but its nulls give it away.
+        likelihood = Likelihood(window_for(choice.linear, _NO_BLUR))
+        if (model := evident(likelihood, likelihood.misfit(_NO_BLUR) - _UNMISTAKABLE)) is not None:
+            psf, verdict = model, "blurred"
+    return Blur(
+        framed(psf if verdict == "blurred" else _NO_BLUR, 0, (size, size)), verdict, choice.saturation
+    )
 
 
 def estimate(

@@ -19,6 +19,8 @@ from .views import View
 # benchmarks/blind.py would show these wrong.
 _RESEMBLANCE = 0.9  # the least cosine between a free kernel and a model that is worth a trial
 _ALLOWANCE = 0.01  # the log-likelihood per frequency that a free kernel gains by its many parameters alone
+_ROUGHNESS = 0.03  # likewise, what a model loses when it is read off the cepstrum to the nearest pixel
+_NULLS = 0.002  # and what it must gain on other sizes, for its nulls to be more than a slope of the spectrum
 _SECTORS = 24  # of directions: a scene's straight edges put their power in a few
 _IDENTITY = 0.995  # the cosine from which a given PSF is taken for a model
 _LEAST_SIZE, _LEAST_NULLED = 1.0, 3.0  # of any model, and of one whose spectrum has a clear null
@@ -110,6 +112,28 @@ class Likelihood:
         transform = scipy.fft.rfft2(window(plane.shape) * scipy.ndimage.laplace(plane))
         self._power = (abs(transform[self._used]) ** 2 / self._laplacian**2).astype(np.float32)
 
+    def guesses(self) -> list[Model]:
+        """Streaks and a disk from the cepstrum, where evenly spaced nulls are a trough at the blur's size."""
+        power = np.full(self._used.shape, np.median(self._power * self._laplacian**2))
+        power[self._used] = self._power * self._laplacian**2
+        logarithm = np.log(power + 1e-30)
+        ripples = logarithm - scipy.ndimage.gaussian_filter(
+            logarithm, len(power) / 16, mode=("wrap", "mirror")
+        )
+        cepstrum = scipy.fft.irfft2(ripples, self._plane.shape)
+        down, right = np.meshgrid(*(scipy.fft.fftfreq(n, 1 / n) for n in cepstrum.shape), indexing="ij")
+        lag = np.hypot(down, right)
+        near = (lag > _LEAST_NULLED + 0.5) & (lag < min(cepstrum.shape) / 4)
+        down, right, lag, depth = down[near], right[near], lag[near], cepstrum[near]
+        rings = np.rint(lag).astype(int)
+        diameter = np.argmin(np.bincount(rings, depth) / np.sqrt(np.bincount(rings).clip(1)))
+        troughs = {depth.argmin(), (depth * np.sqrt(lag)).argmin()}  # a scene's own troughs are at short lags
+        streaks = [
+            Model(_streak, float(lag[i]), math.degrees(math.atan2(-down[i], right[i])))
+            for i in sorted(troughs)
+        ]
+        return [*streaks, Model(_disk, max(float(diameter), _LEAST_NULLED))]
+
     def _gain(self, psf: Array) -> Array:
         transfer = scipy.fft.rfft2(psf.astype(np.float32), self._plane.shape)[self._used]
         return transfer.real**2 + transfer.imag**2
@@ -156,10 +180,24 @@ def fitted(model: Model, likelihood: Likelihood) -> Model:
 
 
 def simplest(kernel: Array, view: View) -> Array:
-    """A streak or a disk if one explains the view better than the free kernel does, and else that kernel."""
-    resemblance, model = _likest(kernel)
-    if resemblance < _RESEMBLANCE:
-        return kernel
+    """A streak or a disk if one explains the view as well as the free kernel does, and else that kernel."""
     likelihood = Likelihood(view)
-    psf = fitted(model, likelihood).psf
-    return psf if likelihood.misfit(psf) < likelihood.misfit(kernel) + _ALLOWANCE else kernel
+    least, (resemblance, likest) = likelihood.misfit(kernel), _likest(kernel)
+    if resemblance >= _RESEMBLANCE:
+        psf = fitted(likest, likelihood).psf
+        if (misfit := likelihood.misfit(psf)) < least + _ALLOWANCE:
+            kernel, least = psf, min(misfit, least) - _NULLS
+    # The scene's edges may have misled the free kernel. A model that is unlike it must do better.
+    other = evident(likelihood, least)
+    return kernel if other is None else other
+
+
+def evident(likelihood: Likelihood, misfit: float) -> Array | None:
+    """The streak or disk whose nulls the spectrum shows, if its misfit is under this one."""
+    rough, model = min(((likelihood.misfit(m.psf), m) for m in likelihood.guesses()), key=lambda p: p[0])
+    if rough > misfit + _ROUGHNESS:
+        return None
+    model = fitted(model, likelihood)
+    around = likelihood.around(model.psf)
+    bar = min(misfit, *(around(rival.psf) - _NULLS for rival in model.rivals()))
+    return model.psf if around(model.psf) < bar else None

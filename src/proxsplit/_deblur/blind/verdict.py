@@ -30,6 +30,7 @@ _STEEPEST = 0.998  # the quantile of the slopes that stands for the strongest ed
 _DIRECTIONS = 8
 _SHARP = 1.7  # the least ratio of a sharp picture; a blur of three pixels brings it under this
 _LEAST_EDGE = 0.004  # of the contrast, per pixel: how much the steepest slope must stand out from the usual
+_LONGEST_SHARE = 0.25  # of the picture's side: a longer blur leaves too few edges apart to be found
 _MOST_PEAK = 0.3  # the share of a kernel's light in one tap, above which it is the scene's own softness
 
 
@@ -63,3 +64,8 @@ def summary(verdict: str, psf: Array) -> str:
 
 def is_negligible(kernel: Array) -> bool:
     return bool(kernel.max() > _MOST_PEAK)
+
+
+def has_run_away(kernel: Array, view: View) -> bool:
+    """Whether the kernel has spread along edges that nearly all run one way, and so cannot confine it."""
+    return any(k > _LONGEST_SHARE * n for k, n in zip(kernel.shape, view.pixels.shape, strict=True))
