@@ -14,6 +14,7 @@ import scipy.ndimage
 from ..._psf.models import disk, motion
 from ..._vectors import Array
 from ..spectrum import fit, laplacian_symbol, periodogram, transfer_function, window
+from .verdict import has_run_away
 from .views import View
 
 # benchmarks/blind.py would show these wrong.
@@ -21,6 +22,7 @@ _RESEMBLANCE = 0.9  # the least cosine between a free kernel and a model that is
 _ALLOWANCE = 0.01  # the log-likelihood per frequency that a free kernel gains by its many parameters alone
 _ROUGHNESS = 0.03  # likewise, what a model loses when it is read off the cepstrum to the nearest pixel
 _NULLS = 0.002  # and what it must gain on other sizes, for its nulls to be more than a slope of the spectrum
+_LESSER = 0.25  # of a free kernel's size: a smaller model is the lens's own blur beside the shake
 _SECTORS = 24  # of directions: a scene's straight edges put their power in a few
 _IDENTITY = 0.995  # the cosine from which a given PSF is taken for a model
 _LEAST_SIZE, _LEAST_NULLED = 1.0, 3.0  # of any model, and of one whose spectrum has a clear null
@@ -189,7 +191,9 @@ def simplest(kernel: Array, view: View) -> Array:
             kernel, least = psf, min(misfit, least) - _NULLS
     # The scene's edges may have misled the free kernel. A model that is unlike it must do better.
     other = evident(likelihood, least)
-    return kernel if other is None else other
+    if other is None or (max(other.shape) < _LESSER * max(kernel.shape) and not has_run_away(kernel, view)):
+        return kernel
+    return other
 
 
 def evident(likelihood: Likelihood, misfit: float) -> Array | None:
