@@ -509,6 +509,12 @@ def test_an_operator_s_subclass_keeps_none_of_its_parent_s_shortcuts(f):
     ps.testing.check_structure(A, trials=1)
 
 
+@each([f for f in FUNCTIONS if is_public(f) and not f._facts.convex])
+def test_a_subclass_of_a_function_that_is_not_convex_is_not_taken_to_be(f):
+    hook = "_project" if isinstance(f, ps.Projector) else "_value"
+    assert not with_hooks(f, **{hook: lambda hook, x: 2 * hook(x)})._facts.convex
+
+
 @each(
     [f for f in FUNCTIONS if is_public(f) and f._facts.proxable and f._facts.exact_prox and f._facts.convex]
     + [ps.TotalVariation()]
@@ -521,7 +527,7 @@ def test_a_function_s_subclass_keeps_none_of_its_parent_s_shortcuts(f, rng):
             "_value": lambda hook, x: 2 * hook(x - 1),
             "_prox": lambda hook, x, t: hook(x - 1, 2 * t) + 1,
         }
-        if isinstance(f, ps.SmoothFunction):
+        if f._facts.smooth:
             hooks["_gradient"] = lambda hook, x: 2 * hook(x - 1)
         g, expected = with_hooks(f, **hooks), 2 * f.shift(1.0)
     (x,) = points(f, rng, [float])

@@ -24,12 +24,13 @@ from .magnitudes import (
     row_sizes,
     uncancelled,
 )
-from .multipliers import Multipliers, tight_subgradient
+from .multipliers import Multipliers, inexactness, tight_subgradient
 
 # Where all the terms of a coordinate or a row vanish, it is judged by this share of a typical one, in the
 # units that equilibrate the operator. tests/solving/test_rescaling.py would show it too large, and
 # benchmarks/accuracy.py, by its counts of steps, too small.
 _FLOOR = 0.03
+WIDEST_REACH = 0.03  # for a point that lies on its kinks only to within `tol`
 _OFFSET = 30  # data whose mean is this many times their deviation may hide their own detail
 
 
@@ -98,7 +99,10 @@ class Audit:
         last, point = multipliers.of_the_last_prox()
         rest, sizes = np.zeros_like(x), np.zeros(x.shape)
         if (joint := total([term.whole for term in last])) and joint._facts.exact_prox:
-            rest, separable = tight_subgradient(joint, point, multipliers.descent(last), reach)
+            descent = multipliers.descent(last)
+            if not joint._facts.separable:
+                reach = max(reach, min(10 * inexactness(joint, point, descent) / enough, WIDEST_REACH))
+            rest, separable = tight_subgradient(joint, point, descent, reach)
             sizes = np.abs(rest) + (0.0 if separable else _FLOOR * root_mean_square(rest))
         else:
             last = []

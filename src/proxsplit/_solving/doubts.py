@@ -6,7 +6,7 @@ from collections.abc import Callable
 from .._model.model import Model
 from .._vectors import Array, epsilon
 from ..methods._base import State
-from .audit import Audit, may_hide_something
+from .audit import WIDEST_REACH, Audit, may_hide_something
 from .gap import has_gap, is_cheap
 from .multipliers import Multipliers
 from .plan import Plan
@@ -47,7 +47,7 @@ class Doubts:
         multipliers = plan.multipliers(state)().in_double()
         # x lies on its kinks to within rounding if a prox made it, and otherwise to within `tol`.
         on_kinks = plan.map._ends_in_prox and plan.method._shipped
-        reach = max(64 * epsilon(plan.model.dtype), 1e-13 / self._limit) if on_kinks else 3 / _DOUBT
+        reach = max(64 * epsilon(plan.model.dtype), 1e-13 / self._limit) if on_kinks else WIDEST_REACH
         error, self.slopes = self._audit.stationarity(multipliers, reach, self._limit)
         excess = max(error, 10 * self._audit.infeasibility(multipliers.x)) / self._limit
         self._due, self._due_residual = n + 10 + n // 5, state.residual / max(2 * excess, 4.0)

@@ -1,5 +1,6 @@
 """The multiplier of each term g(Kx): a subgradient y of g, such that Σ Kᴴy = 0 at a solution."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -118,6 +119,16 @@ def nearest_subgradient(f: Function, x: Array, y: Array, step: Any) -> Array:
     return ((moved := x + step * y) - f._prox(moved, step)) / step
 
 
+def inexactness(f: Function, x: Array, y: Array) -> float:
+    """The relative error of a prox, which a user may compute by an iteration of their own.
+
+    An exact one takes every point between its argument and its result to that result, with a step to match.
+    """
+    step = _step(x, y)
+    p = f._prox(moved := x + step * y, step)
+    return ratio(norm(f._prox((moved + p) / 2, step / 2) - p), norm(p))
+
+
 def tight_subgradient(f: Function, x: Array, y: Array, reach: float) -> tuple[Array, bool]:
     """That, within `reach` times the size of x; and whether this holds of each element on its own."""
     steps = np.divide(reach * np.abs(x), np.abs(y), out=np.zeros(x.shape), where=y != 0)
@@ -134,8 +145,9 @@ def tight_subgradient(f: Function, x: Array, y: Array, reach: float) -> tuple[Ar
 
 def _seems_separable(f: Function, x: Array, move: Array, step: float) -> bool:
     """Whether the prox of one half of the elements ignores the other half. A user need not have said so."""
-    half = sum(np.indices(x.shape, sparse=True)) % 2 == 0  # a chequerboard cuts the lines along every axis
-    for size in (1.0, 1e3):
+    chequerboard = sum(np.indices(x.shape, sparse=True)) % 2 == 0  # cuts the lines along every axis
+    scattered = np.random.default_rng(0).random(x.shape) < 0.5  # cuts groups that interleave
+    for size, half in itertools.product((1.0, 1e3), (chequerboard, scattered)):
         ahead, behind = x + size * move, x - size * move
         expected = np.where(half, f._prox(ahead, step), f._prox(behind, step))
         if not np.array_equal(f._prox(np.where(half, ahead, behind), step), expected):

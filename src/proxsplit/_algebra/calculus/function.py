@@ -35,9 +35,17 @@ class Function(OnArrays, ABC):
 
     @once
     def _facts(self) -> FunctionStructure:
-        return checked_record(self, FunctionStructure)._filled(
-            smooth=isinstance(self, SmoothFunction),
-            proxable=isinstance(self, ProxableFunction),
+        declared = checked_record(self, FunctionStructure)
+        # What a shipped parent denies is no claim, so it outlasts an override of the other hooks.
+        parent = next(base for base in type(self).__mro__ if base.__module__.startswith("proxsplit."))
+        parents = declared if self._shipped else getattr(parent, "_declare", Function._declare)(self)
+        if not parents.convex and type(self)._declare.__module__.startswith("proxsplit."):
+            declared = declared._with(convex=False)
+        return declared._filled(
+            smooth=isinstance(self, SmoothFunction)
+            and (parents.smooth is not False or hasattr(self._gradient, "_guards")),
+            proxable=isinstance(self, ProxableFunction)
+            and (parents.proxable is not False or hasattr(self._prox, "_guards")),
             indicator=self._is_a_set,
             conjugate=type(self)._conjugate_value is not Function._conjugate_value,
         )
