@@ -23,6 +23,10 @@ _LEAST_RATIO = 1e-10  # of weight to roughness: without any prior the unseen pix
 # Stacks are seldom sampled as finely in depth as across. This gains a decibel on those of
 # `benchmarks/photons.py`, and loses little where the voxels are cubes.
 _USUAL_STACK = (2.0, 1.0, 1.0)
+# In photographs a typical photon falls on a pixel of less than twice the mean light. Below a few photons a
+# pixel only the prior for counts keeps the flux.
+_EVEN_LIGHT, _FAINTEST = 2.0, 3.0
+_LEAST_PICTURE = 32  # pixels a side; fewer cannot show what kind of scene it is
 
 
 def choose_settings(
@@ -81,7 +85,10 @@ def choose_settings(
     if noise == "poisson":
         camera = estimate_camera(crops, level, noise_level)
         given = replace(given, camera=camera, bounds=arguments.checked_bounds(bounds, camera.offset))
-    if by_photons:
+    is_picture = psf.ndim == 2 and min(layout.space) >= _LEAST_PICTURE and offset is None
+    if by_photons and is_picture and _is_lit_all_over(crops, camera):
+        crops = without_outliers(sample(image, mask, layout, psf.shape, pattern), psf)
+    elif by_photons:
         return _for_photons(given, crops, weight, strength, noise_level)
     return _for_splitting(given, crops, weight, strength, noise_level, _unit(image.dtype))
 
@@ -108,6 +115,12 @@ def _unit(dtype: DType) -> float:
 
 def _mean(crops: Sequence[Crop]) -> float:
     return np.mean([crop.pixels.mean() for crop in crops]).item()
+
+
+def _is_lit_all_over(crops: Sequence[Crop], camera: Camera) -> bool:
+    """As a photograph is, whose edges suit total variation. A specimen is compact light on a dark ground."""
+    mean, bright = photon_weight.light_levels(crops, camera, camera.offset + camera.background)
+    return mean > _FAINTEST and bright < _EVEN_LIGHT * mean
 
 
 def _for_photons(

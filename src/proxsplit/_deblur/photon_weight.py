@@ -31,13 +31,22 @@ class PhotonEstimate(NamedTuple):
     floor: float
 
 
-def estimate(crops: Sequence[Crop], psf: Array, camera: Camera, darkest: float) -> PhotonEstimate:
-    """For the light above the level `darkest`."""
-    planes = [((plane - darkest) / camera.gain).astype(np.float32) for crop in crops for plane in crop.pixels]
+def _in_photons(crops: Sequence[Crop], camera: Camera, darkest: float) -> list[Array]:
+    return [((plane - darkest) / camera.gain).astype(np.float32) for crop in crops for plane in crop.pixels]
+
+
+def light_levels(crops: Sequence[Crop], camera: Camera, darkest: float) -> tuple[float, float]:
+    """The mean photons above the level `darkest`, and those in the pixel that a typical photon falls on."""
+    planes = _in_photons(crops, camera, darkest)
     smooth = (scipy.ndimage.gaussian_filter(plane, 0.8, radius=2).clip(min=0) for plane in planes)
     mean, square = np.mean([(x.mean(dtype=float), np.square(x, dtype=float).mean()) for x in smooth], axis=0)
-    bright = square / mean if mean else 0.0
-    varied = [plane for plane in planes if np.ptp(plane)]
+    return mean, square / mean if mean else 0.0
+
+
+def estimate(crops: Sequence[Crop], psf: Array, camera: Camera, darkest: float) -> PhotonEstimate:
+    """For the light above the level `darkest`."""
+    mean, bright = light_levels(crops, camera, darkest)
+    varied = [plane for plane in _in_photons(crops, camera, darkest) if np.ptp(plane)]
     if not (varied and mean):
         return PhotonEstimate(0.1 / math.sqrt(bright + 1), bright + 1, _FLOOR * mean or _DARKNESS)
 

@@ -147,7 +147,8 @@ def _seems_separable(f: Function, x: Array, move: Array, step: float) -> bool:
     """Whether the prox of one half of the elements ignores the other half. A user need not have said so."""
     chequerboard = sum(np.indices(x.shape, sparse=True)) % 2 == 0  # cuts the lines along every axis
     scattered = np.random.default_rng(0).random(x.shape) < 0.5  # cuts groups that interleave
-    for size, half in itertools.product((1.0, 1e3), (chequerboard, scattered)):
+    halves = np.stack([chequerboard, scattered])
+    for size, half in itertools.product((1.0, 1e3), halves):
         ahead, behind = x + size * move, x - size * move
         expected = np.where(half, f._prox(ahead, step), f._prox(behind, step))
         if not np.array_equal(f._prox(np.where(half, ahead, behind), step), expected):
