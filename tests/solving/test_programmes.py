@@ -213,12 +213,13 @@ def test_a_form_that_is_convex_but_for_rounding(rng):
 
 @pytest.mark.parametrize("size", [5, 500])
 @pytest.mark.parametrize("ridge", [0, 0.1])
-def test_a_form_has_a_conjugate_if_it_is_definite(rng, size, ridge):
+def test_a_form_s_conjugate_is_finite_on_its_range(rng, size, ridge):
     D = sp.diags_array([-1.0, 1], offsets=[0, 1], shape=(size - 1, size))
     Q, y = sp.csr_array(D.T @ D + ridge * sp.eye_array(size)), rng.standard_normal(size)
-    assert ps.Quadratic(Q)._facts.conjugate == (ridge > 0)
-    if ridge:
-        assert ps.Quadratic(Q)._conjugate_value(y) == pytest.approx(y @ np.linalg.solve(Q.toarray(), y) / 2)
+    f = ps.Quadratic(Q)
+    assert f._facts.conjugate and f._facts.coercive == (ridge > 0)
+    assert f._conjugate_value(Q @ y) == pytest.approx(y @ Q @ y / 2)
+    assert (f._conjugate_value(Q @ y + 1e-3) == np.inf) == (ridge == 0)
 
 
 @pytest.mark.parametrize("infinite", [1e20, np.inf])
