@@ -170,3 +170,10 @@ def test_a_named_method_is_right_or_says_not(name, method, units):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_answer_follows(name, opaque):
     assert error_of(name, drawn(0, 3, 2.0**10, opaque, np.float64)) < 2e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rounding_of_an_svd_is_not_taken_for_an_error(seed):
+    rng = np.random.default_rng(seed)
+    M, keep = rng.standard_normal((15, 2)) @ rng.standard_normal((2, 12)), rng.uniform(size=(15, 12)) < 0.6
+    assert ps.solve(ps.NuclearNorm() + ps.Point(keep * M) @ ps.Mask(keep)).converged

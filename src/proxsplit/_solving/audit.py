@@ -101,7 +101,9 @@ class Audit:
         if (joint := total([term.whole for term in last])) and joint._facts.exact_prox:
             descent = multipliers.descent(last)
             if not joint._facts.separable:
-                reach = max(reach, min(10 * inexactness(joint, point, descent) / enough, WIDEST_REACH))
+                # The prox's error is divided by the reach, and must stay well below the smallest size.
+                needed = 30 * inexactness(joint, point, descent) / (_FLOOR * enough)
+                reach = max(reach, min(needed, WIDEST_REACH))
             rest, separable = tight_subgradient(joint, point, descent, reach)
             sizes = np.abs(rest) + (0.0 if separable else _FLOOR * root_mean_square(rest))
         else:
