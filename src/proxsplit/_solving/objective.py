@@ -9,9 +9,9 @@ from .._vectors import Array, distance, norm
 
 def term_value(term: Term, x: Array, y: Array, slack: float) -> float:
     """The term at y = K x. A splitting meets a constraint on K x only in the limit, hence the slack."""
-    f = term.outer
+    f, facts = term.outer, term.atom._facts
     value = f._value(y)
-    if term.operator and value < math.inf and f._facts.proxable and not f._facts.convex and y.any():
+    if term.operator and value < math.inf and facts.proxable and not facts.convex and y.any():
         # It may jump, as a count does, just where the limit lies.
         near = f._prox(y, (slack * norm(y)) ** 2 / (y.size * (term.weight or 1.0)))
         return min(value, f._value(near)) if distance(y, near) <= slack * norm(y) else value

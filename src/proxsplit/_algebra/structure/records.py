@@ -54,7 +54,8 @@ class Record:
         return changed
 
     def _filled(self, **defaults: Any) -> Self:
-        return self._with(**{name: value for name, value in defaults.items() if not self._states(name)})
+        missing = {name: value for name, value in defaults.items() if not self._states(name)}
+        return self._with(**missing) if missing else self
 
 
 def checked_record(owner: Any, kind: type[_Record]) -> _Record:
