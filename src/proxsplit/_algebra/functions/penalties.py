@@ -10,14 +10,13 @@ from ..._caching import cached
 from ..._checks import non_negative, one_of, own_array, positive
 from ..._printing import show
 from ..._vectors import Array, Shape, real_dtype, total_magnitude
-from ..calculus.function import Function, ProxableFunction
-from ..calculus.nested import nested_prox
+from ..calculus.function import Function
 from ..calculus.sums import Sum
-from ..calculus.terms import Term
 from ..operators.differences import Gradient, as_spacing
 from ..sets.balls import L1Ball
 from ..structure.records import FunctionStructure
 from .norms import L1Norm, L21Norm, Norm, inside_share
+from .of_differences import NormOfDifferences
 from .quadratic import SquaredNorm
 
 
@@ -174,7 +173,7 @@ class ElasticNet(Sum):
         return f"ElasticNet({', '.join(map(show, self._weights))})"
 
 
-class TotalVariation(ProxableFunction):
+class TotalVariation(NormOfDifferences):
     """Isotropic total variation on arrays of any shape: ``L21Norm() @ Gradient(x.shape)``.
 
     Its prox is an inner iteration. `solve` needs none, as it splits the gradient off.
@@ -211,18 +210,6 @@ class TotalVariation(ProxableFunction):
     @cached
     def _on(self, shape: Shape) -> Function:
         return L21Norm() @ Gradient(shape, boundary=self._boundary, axes=self._axes, spacing=self._spacing)
-
-    def _value(self, x: Array) -> float:
-        return self._on(x.shape)._value(x)
-
-    def _prox(self, x: Array, step: float) -> Array:
-        return nested_prox(self, self._on(x.shape)._as_terms(x.shape), x, step)
-
-    def _project_domain(self, x: Array) -> Array:
-        return x
-
-    def _as_terms(self, shape: Shape) -> list[Term]:
-        return self._on(shape)._as_terms(shape)
 
     def __repr__(self) -> str:
         options = ["boundary='periodic'"] * (self._boundary == "periodic")

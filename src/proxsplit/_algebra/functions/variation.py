@@ -13,13 +13,12 @@ from ..._numerics.lines import axis_option, has_axes, lines_on_l1_ball, on_lines
 from ..._vectors import Array, Shape
 from ..calculus.closed_forms import Chained
 from ..calculus.expressions import Scaled, membership_tolerance
-from ..calculus.function import Function, ProxableFunction
-from ..calculus.nested import nested_prox
-from ..calculus.terms import Term
+from ..calculus.function import Function
 from ..operators.differences import Hessian
 from ..sets.monotone_cone import is_uniform_box, one_axis
 from ..structure.records import FunctionStructure
 from .norms import L21Norm, Norm
+from .of_differences import NormOfDifferences
 
 
 class TotalVariation1D(Norm):
@@ -148,7 +147,7 @@ class PackedSchattenNorm(Norm):
         return f"{'NuclearNorm' if self._nuclear else 'SpectralNorm'}(<packed {self._side}x{self._side}>)"
 
 
-class HessianSchattenNorm(ProxableFunction):
+class HessianSchattenNorm(NormOfDifferences):
     """The sum over the points of a real array of a Schatten norm of the `Hessian` there.
 
     It favours ramps, where total variation makes staircases. Its prox is an inner iteration. `solve` needs
@@ -192,18 +191,6 @@ class HessianSchattenNorm(ProxableFunction):
         side = len(as_axes(self._axes, len(shape)))
         outer = L21Norm() if self._order == 2 or side == 1 else PackedSchattenNorm(side, self._order == 1)
         return outer @ Hessian(shape, boundary=self._boundary, axes=self._axes)
-
-    def _value(self, x: Array) -> float:
-        return self._on(x.shape)._value(x)
-
-    def _prox(self, x: Array, step: float) -> Array:
-        return nested_prox(self, self._on(x.shape)._as_terms(x.shape), x, step)
-
-    def _project_domain(self, x: Array) -> Array:
-        return x
-
-    def _as_terms(self, shape: Shape) -> list[Term]:
-        return self._on(shape)._as_terms(shape)
 
     def __repr__(self) -> str:
         options = [f"{self._order:g}"] * (self._order != 1) + [f"axes={self._axes}"] * bool(self._axes)
